@@ -1,0 +1,1 @@
+"""Policy classes: one file each, behind the interface in `base`."""

@@ -1,0 +1,201 @@
+"""The separable class of Example 2 and Section 5.1: π(x) = Σ_p h_p(x_p).
+
+Each h_p is piecewise linear on k equal segments. The solver's θ holds non-negative weights,
+which are divided by their sum, so that the dose stays in [0, 1] on the whole covariate box:
+
+    θ = (constant, slack, then a block for each covariate)
+    monotone covariate: the sizes of the k steps of h_p
+    free covariate:     the amplitude of h_p, then its k + 1 relative heights in [0, 1]
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from cpl_lib.classes.base import Parameters, PolicyClass, Sieve
+from cpl_lib.classes.wording import broken_line, number
+from cpl_lib.columns import Axis, Scales, plain
+from cpl_lib.common import Array, InputError, require_choice, suggestion
+
+DIRECTIONS = {"increasing": 1, "decreasing": -1, "free": 0, None: 0}
+
+
+@njit(cache=True, nogil=True)
+def _heights(theta: Array, shape: Array) -> tuple[float, Array, float]:
+    """The constant, each h_p at its knots, and the sum of weights that divided them."""
+    k, d = shape[0], len(shape) - 1
+    heights = np.zeros((d, k + 1))
+    total, at = theta[0] + theta[1] + 1e-100, 2
+    for p in range(d):
+        if shape[1 + p] == 0:
+            for j in range(k + 1):
+                heights[p, j] = theta[at] * theta[at + 1 + j]
+            total += theta[at]
+            at += 2
+        elif shape[1 + p] > 0:
+            for j in range(k):
+                heights[p, j + 1] = heights[p, j] + theta[at + j]
+            total += heights[p, k]
+        else:
+            for j in range(k - 1, -1, -1):
+                heights[p, j] = heights[p, j + 1] + theta[at + j]
+            total += heights[p, 0]
+        at += k
+    heights /= total
+    return theta[0] / total, heights, total
+
+
+@njit(cache=True, nogil=True)
+def _forward(theta: Array, shape: Array, x: Array, doses: Array) -> None:
+    constant, heights, _ = _heights(theta, shape)
+    k = shape[0]
+    doses[:] = constant + heights[:, 0].sum()
+    for p in range(len(x)):
+        values = x[p]
+        for j in range(k):
+            step = heights[p, j + 1] - heights[p, j]
+            if step != 0:
+                for i in range(len(doses)):
+                    doses[i] += step * min(max(values[i] * k - j, 0.0), 1.0)
+
+
+# Reordering lets this sum use vector instructions. Its terms are snapped to short binary
+# fractions, so it is exact in any order, and so the same on every processor.
+@njit(cache=True, nogil=True, fastmath=True)
+def _ramp_sum(slopes: Array, values: Array, k: float, j: float) -> float:
+    total = 0.0
+    for i in range(len(slopes)):
+        total += slopes[i] * min(max(values[i] * k - j, 0.0), 1.0)
+    return total
+
+
+@njit(cache=True, nogil=True)
+def _backward(theta: Array, shape: Array, x: Array, slopes: Array, gradient: Array) -> None:
+    constant, heights, total = _heights(theta, shape)
+    k, at = shape[0], 2
+    level = _ramp_sum(slopes, x[0], 0.0, -1.0)  # the effect of raising every dose
+    dilution = level * constant  # a larger sum of weights shrinks every dose
+    above = np.zeros(k + 2)  # the effect of raising knot j and all that follow it
+    above[0] = level
+    for p in range(len(x)):
+        for j in range(k):
+            above[j + 1] = _ramp_sum(slopes, x[p], float(k), float(j))
+        for j in range(k + 1):
+            dilution += (above[j] - above[j + 1]) * heights[p, j]
+        if shape[1 + p] == 0:
+            gradient[at] = 0
+            for j in range(k + 1):
+                gradient[at] += (above[j] - above[j + 1]) * theta[at + 1 + j]
+                gradient[at + 1 + j] = (above[j] - above[j + 1]) * theta[at]
+            at += 2
+        else:
+            for j in range(k):
+                gradient[at + j] = above[j + 1] if shape[1 + p] > 0 else level - above[j + 1]
+        at += k
+    gradient[0], gradient[1], at = level - dilution, -dilution, 2
+    for p in range(len(x)):
+        gradient[at : at + (k if shape[1 + p] else 1)] -= dilution
+        at += k if shape[1 + p] else k + 2
+    gradient /= total
+
+
+def hat_basis(x: Array, k: int) -> Array:
+    """φ_{k,j}(x) = max(0, 1 - |kx - j|), one column for each j = 0..k."""
+    return np.maximum(0, 1 - np.abs(k * np.asarray(x)[:, None] - np.arange(k + 1)))
+
+
+def encode(constant: float, heights: Array, directions: Array) -> Array:
+    """θ for the rule with this constant and these non-negative knot heights."""
+    tops = heights.max(axis=1)
+    blocks = [np.array([constant, max(0.0, 1 - constant - tops.sum())])]
+    for row, top, direction in zip(heights, tops, directions):
+        if direction:
+            blocks.append(np.abs(row[1:] - row[:-1]))
+        else:
+            blocks.append(np.append(top, row / max(top, 1e-100)))
+    return np.concatenate(blocks)
+
+
+@dataclass(frozen=True)
+class Separable(PolicyClass):
+    """A sum of one broken line a covariate, each with k equal segments.
+
+    `monotone` is "increasing", "decreasing" or None (free), for all covariates at once or as
+    a dict by column; columns left out of the dict are free.
+    """
+
+    monotone: str | Mapping[str, str | None] | None = None
+
+    def __post_init__(self) -> None:
+        chosen = self.monotone
+        for direction in chosen.values() if isinstance(chosen, Mapping) else [chosen]:
+            require_choice("monotone", direction, DIRECTIONS)
+
+    def vc_bound(self, k: int, d: int) -> int:
+        """(k + 1) d, the dimension of the vector space that holds the class."""
+        return (k + 1) * d
+
+    def sieve(self, k: int, axes: tuple[Axis, ...]) -> Sieve:
+        directions = self._directions(axes)
+        blocks = [[np.inf] * k if each else [np.inf] + [1.0] * (k + 1) for each in directions]
+        upper = np.concatenate([[np.inf, np.inf], *blocks])
+        shape = np.array([k, *directions], dtype=np.int64)
+        return Sieve(k, len(axes), shape, np.zeros(len(upper)), upper, _forward, _backward)
+
+    def random(self, sieve: Sieve, rng: np.random.Generator, count: int) -> Array:
+        # Maximisers tend to use few ramps, so the Dirichlet weights run from sparse to even.
+        weight = np.isinf(sieve.upper)
+        share = np.append([0.25, 0.25], np.full(weight.sum() - 2, 1 / (weight.sum() - 2)))
+        weights = rng.gamma(share * np.exp(rng.uniform(-1, 2, (count, 1)))) + 1e-30
+        theta = rng.beta(0.5, 0.5, (count, len(weight)))
+        theta[:, weight] = weights / weights.sum(axis=1, keepdims=True)
+        return theta
+
+    def refine(self, theta: Array, coarse: Sieve, fine: Sieve) -> Array:
+        constant, heights, _ = _heights(theta, coarse.shape)
+        old, new = np.arange(coarse.k + 1) / coarse.k, np.arange(fine.k + 1) / fine.k
+        refined = np.array([np.interp(new, old, row) for row in heights])
+        return encode(constant, refined, fine.shape[1:])
+
+    def parameters(self, theta: Array, sieve: Sieve) -> Parameters:
+        constant, heights, _ = _heights(theta, sieve.shape)
+        lowest = heights.min(axis=1, keepdims=True)
+        return {"constant": np.array(constant + lowest.sum()), "heights": heights - lowest}
+
+    def doses(self, parameters: Parameters, x: Array) -> Array:
+        knots = np.linspace(0, 1, parameters["heights"].shape[1])
+        parts = zip(x.T, parameters["heights"], strict=True)
+        return parameters["constant"] + sum(np.interp(at, knots, row) for at, row in parts)
+
+    def describe(self, parameters: Parameters, scales: Scales) -> str:
+        dose, heights = scales.treatment, parameters["heights"]
+        knots = np.linspace(0, 1, heights.shape[1])
+        base = f"{dose.name} = {number(dose.from_unit(parameters['constant']), dose.width)}"
+        terms = [
+            f"  + by {axis.name}: {broken_line(axis, knots, row * dose.width, dose.width)}"
+            for axis, row in zip(scales.covariates, heights)
+            if row.max() > 1e-4
+        ]
+        if not terms:
+            return f"{base} for everybody"
+        return "\n".join([base, *terms, "  (straight lines between the points listed)"])
+
+    def _directions(self, axes: tuple[Axis, ...]) -> list[int]:
+        names = [axis.name for axis in axes]
+        chosen = self.monotone
+        by_name = chosen if isinstance(chosen, Mapping) else dict.fromkeys(names, chosen)
+        for name in by_name:
+            if plain(name) not in map(plain, names):
+                raise InputError(
+                    f"monotone names {name!r}, which is not a covariate. {suggestion(name, names)}"
+                )
+        by_plain = {plain(name): DIRECTIONS[direction] for name, direction in by_name.items()}
+        for axis in axes:
+            if by_plain.get(plain(axis.name)) and not axis.ordered:
+                raise InputError(
+                    f"The labels of {axis.name!r} have no order, so monotone cannot apply to it. "
+                    "Leave it free, or make it 0/1 or an ordered categorical."
+                )
+        return [by_plain.get(plain(name), 0) for name in names]

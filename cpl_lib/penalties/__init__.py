@@ -1,0 +1,1 @@
+"""Penalties against overfitting: one file each."""

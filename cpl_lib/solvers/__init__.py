@@ -1,0 +1,1 @@
+"""Maximising a table of scores over a policy class."""

@@ -39,10 +39,10 @@ def fit_cells(
     results = (workers or Workers()).run("Fitting rules", fit_task, tasks, reusable=not exact)
     rows, policies = [], {}
     for (h, ks), result in zip(groups, results):
-        for k, welfare, climbs, bound in zip(ks, *map(result.get, ("welfare", "climbs", "bound"))):
+        for at, k in enumerate(ks):
             policies[h, k] = as_policy(result[f"theta{k}"], scores, h, k, search)
             vc = search.policy_class.vc_bound(k, scores.x.shape[1])
-            rows.append((h, k, vc, welfare, climbs, bound))
+            rows.append((h, k, vc, *(result[name][at] for name in ("welfare", "climbs", "bound"))))
     grid = pd.DataFrame(rows, columns=["h", "k", "vc", "welfare", "climbs", "welfare_bound"])
     return Fits(grid if exact else grid.drop(columns="welfare_bound"), policies)
 

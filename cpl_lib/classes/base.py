@@ -36,6 +36,7 @@ class PolicyClass(ABC):
     """A sequence of classes Π_k of growing complexity k."""
 
     default_complexities: ClassVar[tuple[int, ...]] = (1, 2, 4, 8)
+    least_complexity: ClassVar[int] = 1
 
     def complexities(self, wanted: tuple[int, ...] | None) -> tuple[int, ...]:
         """The values of k to search."""

@@ -27,5 +27,8 @@ def broken_line(axis: Axis, knots: Array, values: Array, scale: float) -> str:
         values = np.interp(np.linspace(0, 1, len(places)), knots, values)
     else:
         shown = corners(knots, values / scale)
-        places, values = [number(axis.from_unit(at), axis.width) for at in knots[shown]], values[shown]
+        places, values = (
+            [number(axis.from_unit(at), axis.width) for at in knots[shown]],
+            values[shown],
+        )
     return "; ".join(f"{at} → {number(value, scale)}" for at, value in zip(places, values))

@@ -19,7 +19,9 @@ REFOUND = 3.0  # how much patience a climb uses up when it ends at the record ag
 
 
 @njit(cache=True, nogil=True)
-def _evaluate(forward: Any, theta: Array, shape: Array, x: Array, table: Array, out: Array) -> float:
+def _evaluate(
+    forward: Any, theta: Array, shape: Array, x: Array, table: Array, out: Array
+) -> float:
     """The objective. Leaves each row's slope, per table step, in `out`."""
     forward(theta, shape, x, out)
     last, total = table.shape[1] - 1, 0.0
@@ -195,7 +197,9 @@ def search(
             theta = _mutate(parent, others[int(rng.random() * len(others))], lower, upper, rng)
         value = _ascend(problem, theta, reach, tolerance, record)
         near = 10 * tolerance
-        waited = 0.0 if value > record + near else waited + (REFOUND if value > record - near else 1)
+        waited = (
+            0.0 if value > record + near else waited + (REFOUND if value > record - near else 1)
+        )
         record = max(record, value)
         twin = np.argmin(np.abs(values - value))
         slot = twin if abs(values[twin] - value) < near else climbs  # keep the elite distinct

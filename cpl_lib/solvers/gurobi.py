@@ -55,7 +55,10 @@ def _optimise(
 
     warm = search.policy_class.parameters(start.theta, sieve)
     constant.Start, heights.Start = float(warm["constant"]), warm["heights"]
-    tops.Start, doses.Start = warm["heights"].max(axis=1), search.policy_class.doses(warm, table.x.T)
+    tops.Start, doses.Start = (
+        warm["heights"].max(axis=1),
+        search.policy_class.doses(warm, table.x.T),
+    )
     model.Params.TimeLimit, model.Params.Threads = search.time_limit, 1
     model.Params.Seed = search.seed % 2**30
     model.optimize()

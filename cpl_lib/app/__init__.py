@@ -1,0 +1,1 @@
+"""The paper's application, the simulation study and the command line."""

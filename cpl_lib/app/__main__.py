@@ -1,0 +1,5 @@
+import sys
+
+from cpl_lib.app.cli import main
+
+sys.exit(main())

@@ -1,0 +1,124 @@
+"""What every notebook starts with: its data, its output folder, and honest labels."""
+
+import ast
+import io
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from IPython import get_ipython
+from IPython.display import Image, Markdown, display
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from cpl_lib.app import datasets, jtpa, places
+from cpl_lib.cache import write_atomically
+from cpl_lib.common import InputError, require_integer, suggestion
+from cpl_lib.penalties.rademacher import require_draws
+from cpl_lib.workers import Workers
+
+PRINT_DPI, SCREEN_DPI = 300, 100
+QUICK_DRAWS, QUICK_K = 4, 3
+
+
+def say(text: str) -> None:
+    """Prose with computed numbers in it."""
+    display(Markdown(re.sub(r"\s+", " ", text).strip()))
+
+
+def assigned_names(source: str) -> list[str]:
+    """The variables that a parameters cell sets."""
+    nodes = ast.walk(ast.parse(source))
+    return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
+
+
+def require_parameters(given: list[str], known: list[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise InputError(f"There is no parameter {name!r}. {suggestion(name, known)}")
+
+
+class Run:
+    """One notebook's surroundings. Outputs hold no path, so they are the same on any machine."""
+
+    def __init__(self, quick: bool = False, n_jobs: int = -1) -> None:
+        _refuse_misspelled_parameters()
+        pd.set_option("display.max_rows", 200, "display.max_columns", 50)
+        pd.set_option("display.max_colwidth", None)
+        self.quick, self.out = quick, places.output()
+        self.workers = Workers(n_jobs, places.cache(self.out))
+        self.synthetic = ""  # what to stamp on figures
+        if quick:
+            say(f"**Quick run:** at most {QUICK_DRAWS} draws and k ≤ {QUICK_K}, so no verdicts.")
+
+    @property
+    def gives_verdicts(self) -> bool:
+        return not (self.quick or self.synthetic)
+
+    def ks(self, max_k: int) -> range:
+        require_integer("max_k", max_k, 1)
+        return range(1, 1 + (min(max_k, QUICK_K) if self.quick else max_k))
+
+    def draws(self, draws: int) -> int:
+        require_draws(draws)
+        return min(draws, QUICK_DRAWS) if self.quick else draws
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords that make learn_policy run as this notebook does."""
+        return {"n_jobs": self.workers.n_jobs, "cache": self.workers.cache}
+
+    def jtpa(self) -> pd.DataFrame:
+        return self.load(datasets.JTPA, jtpa.read, jtpa.stand_in)
+
+    def load(
+        self,
+        source: datasets.Source,
+        read: Callable[[Path], pd.DataFrame],
+        stand_in: Callable[[], pd.DataFrame],
+    ) -> pd.DataFrame:
+        try:
+            data = read(datasets.locate(source))
+        except datasets.Unavailable as reason:
+            self.synthetic = f"SYNTHETIC STAND-IN, not the {source.name} data"
+            say(f"**{self.synthetic}:** {reason}. Nothing below is evidence about {source.name}.")
+            return stand_in()
+        say(f"Data: the real {source.name} extract (SHA-256 `{source.sha256[:12]}…`, checked).")
+        return data
+
+    def show(self, figure: Figure, name: str | None = None) -> None:
+        """Display a figure. With a name, also save it under figures/ as PNG and PDF."""
+        if stamp := "; ".join(filter(None, [self.synthetic, "quick run" * self.quick])):
+            figure.supxlabel(stamp, color="#B00020", size=9, weight="bold")
+        screen = _render(figure, "png", SCREEN_DPI)
+        figure.set_layout_engine("none")  # laid out once, for every format
+        display(Image(screen))
+        for kind in ("png", "pdf") if name else ():
+            dpi = SCREEN_DPI if self.quick else PRINT_DPI
+            content = screen if (kind, dpi) == ("png", SCREEN_DPI) else _render(figure, kind, dpi)
+            write_atomically(self.out / "figures" / f"{name}.{kind}", content)
+
+    def save(self, table: pd.DataFrame, name: str) -> None:
+        """Write a table under results/, labelled if its data are synthetic."""
+        table = table.assign(data=self.synthetic) if self.synthetic else table
+        write_atomically(self.out / "results" / name, table.to_csv(index=False).encode())
+
+
+def _render(figure: Figure, kind: str, dpi: int) -> bytes:
+    undated = {"pdf": {"CreationDate": None}, "png": {"Software": None}}[kind]
+    content = io.BytesIO()
+    with rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
+        figure.savefig(content, format=kind, dpi=dpi, metadata=undated)
+    return content.getvalue()
+
+
+def _refuse_misspelled_parameters() -> None:
+    """Papermill only warns of them. It puts its own cell right after the notebook's."""
+    shell = get_ipython()
+    history = shell.user_ns.get("In", []) if shell else []
+    for declared, injected in zip(history, history[1:]):
+        if injected.startswith("# Parameters\n"):
+            require_parameters(assigned_names(injected), assigned_names(declared))
+            return

@@ -1,0 +1,26 @@
+"""Where things are kept, in a checkout and in an installed package."""
+
+import os
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parents[1]
+CHECKOUT = PACKAGE.parent if (PACKAGE.parent / "run_all.sh").exists() else None
+NOTEBOOKS = (CHECKOUT or PACKAGE) / "notebooks"
+
+
+def default_output() -> Path:
+    return (CHECKOUT or Path.cwd()) / "output"
+
+
+def output() -> Path:
+    return Path(os.environ.get("CPL_OUT") or default_output())
+
+
+def cache(out: Path) -> Path:
+    return Path(os.environ.get("CPL_CACHE") or out / "cache")
+
+
+def downloads() -> Path:
+    if CHECKOUT:
+        return CHECKOUT / "data" / "raw"
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "cpl_lib"

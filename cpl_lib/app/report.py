@@ -1,0 +1,76 @@
+"""The index.html of a replication run, and its record of what was run."""
+
+import ast
+import json
+import platform
+import re
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import pandas as pd
+
+from cpl_lib.app import datasets, pages
+from cpl_lib.cache import write_atomically
+
+FIGURES = {
+    "figure_1": "Figure 1. How long people trained.",
+    "figure_2": "Figure 2, published computation. The Rademacher rule at each k.",
+    "figure_2_stated": "Figure 2, stated method.",
+    "figure_3": "Figure 3, published computation. The holdout rule at each k.",
+    "figure_3_stated": "Figure 3, stated method.",
+    "figure_4": "Figure 4, published computation, at the paper's choices of k.",
+    "figure_4_stated": "Figure 4, stated method, at its own choices.",
+}
+
+
+def versions() -> dict[str, str]:
+    required = [each for each in metadata.requires("cpl-lib") or [] if "extra ==" not in each]
+    names = ["cpl-lib", *(re.split(r"[^\w-]", each)[0] for each in required)]
+    return {"python": platform.python_version(), **{n: metadata.version(n) for n in names}}
+
+
+def parameters_used(notebook: Path) -> dict[str, Any]:
+    """The notebook's defaults, overridden by what papermill injected."""
+    used = {}
+    for cell in nbformat.read(notebook, as_version=4).cells:
+        if {"parameters", "injected-parameters"} & set(cell.metadata.get("tags", [])):
+            for line in ast.parse(cell.source).body:
+                if isinstance(line, ast.Assign):
+                    used[ast.unparse(line.targets[0])] = ast.literal_eval(line.value)
+    return used
+
+
+def write_record(out: Path, names: list[str], data: Mapping[str, str]) -> dict[str, Any]:
+    """results/run.json: the data's checksums, the parameters and the package versions."""
+    parameters = {name: parameters_used(out / "notebooks" / f"{name}.ipynb") for name in names}
+    record = {"format": 1, "data": data, "parameters": parameters, "versions": versions()}
+    write_atomically(out / "results" / "run.json", json.dumps(record, indent=2).encode())
+    return record
+
+
+def write_replication(
+    out: Path, names: list[str], parameters: Mapping[str, Any], real: bool
+) -> None:
+    folder, source = out / "notebooks", datasets.JTPA
+    titles = {
+        name: pages.write_notebook(
+            folder / f"{name}.ipynb", folder / f"{name}.html", "../index.html"
+        )
+        for name in names
+    }
+    data = {source.file: source.sha256 if real else "none: a synthetic stand-in was used"}
+    pages.write_page(
+        out / "index.html",
+        "replication.html",
+        title="Replication report",
+        real=real,
+        quick=bool(parameters.get("quick")),
+        scorecard=pd.read_csv(out / "results" / "scorecard.csv", dtype=str, keep_default_na=False),
+        figures=FIGURES,
+        notebooks=titles,
+        results=sorted(path.name for path in (out / "results").glob("*.csv")),
+        record=write_record(out, names, data),
+    )

@@ -1,0 +1,124 @@
+"""Running notebooks through papermill, into files that are the same on every run."""
+
+import os
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import jupytext
+import nbformat
+import papermill
+import psutil
+from ipykernel.kernelspec import write_kernel_spec
+from nbformat import NotebookNode
+
+from cpl_lib.app import places
+from cpl_lib.app.notebook import assigned_names, require_parameters
+from cpl_lib.cache import write_atomically
+from cpl_lib.common import InputError
+
+METADATA = {
+    "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+    "language_info": {"name": "python", "pygments_lexer": "ipython3"},
+}
+
+
+class NotebookError(RuntimeError):
+    """A notebook stopped for a reason other than bad input."""
+
+
+def source(name: str) -> NotebookNode:
+    return jupytext.read(places.NOTEBOOKS / f"{name}.py")
+
+
+def parameters_of(name: str) -> list[str]:
+    (cell,) = (c for c in source(name).cells if "parameters" in c.metadata.get("tags", []))
+    return assigned_names(cell.source)
+
+
+def run_notebooks(
+    names: list[str],
+    parameters: Mapping[str, Any],
+    out: Path,
+    environment: Mapping[str, str],
+    at_once: int = 1,
+) -> None:
+    """Execute into out/notebooks. Each notebook gets the parameters that it declares."""
+    declared = {name: parameters_of(name) for name in names}
+    require_parameters(list(parameters), [each for known in declared.values() for each in known])
+
+    def run(name: str) -> None:
+        started = time.monotonic()
+        mine = {key: value for key, value in parameters.items() if key in declared[name]}
+        _execute(name, mine, out / "notebooks" / f"{name}.ipynb")
+        print(f"  {name:<26} {time.monotonic() - started:4.0f} s", flush=True)
+
+    with _kernel_environment({**environment, "CPL_OUT": str(out.resolve())}):
+        pool = ThreadPoolExecutor(at_once)
+        try:
+            list(pool.map(run, names if at_once == 1 else reversed(names)))  # the slowest first
+        except KeyboardInterrupt:
+            pool.shutdown(wait=False, cancel_futures=True)
+            for kernel in psutil.Process().children(recursive=True):
+                with suppress(psutil.NoSuchProcess):
+                    kernel.kill()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _kernel_environment(variables: Mapping[str, str]) -> Iterator[None]:
+    """Kernels inherit these variables, and run this interpreter whatever others are installed."""
+    before = dict(os.environ)
+    with TemporaryDirectory() as folder:
+        write_kernel_spec(Path(folder, "kernels", "python3"), extra_arguments=["--log-level=ERROR"])
+        os.environ.setdefault("CPL_PROGRESS", "text")
+        os.environ.pop("MPLBACKEND", None)
+        os.environ.update(variables, JUPYTER_PATH=folder)
+        try:
+            yield
+        finally:
+            os.environ.clear()
+            os.environ.update(before)
+
+
+def _execute(name: str, parameters: dict[str, Any], target: Path) -> None:
+    with TemporaryDirectory() as folder:
+        blank, executed = Path(folder, "blank.ipynb"), Path(folder, "executed.ipynb")
+        notebook = source(name)
+        notebook.metadata.update(METADATA)
+        nbformat.write(notebook, blank)
+        try:
+            papermill.execute_notebook(
+                blank,
+                executed,
+                parameters,
+                progress_bar=False,
+                request_save_on_cell_execute=False,
+                stderr_file=sys.stderr,  # progress bars
+            )
+        except papermill.PapermillExecutionError as error:
+            if error.ename == InputError.__name__:
+                raise InputError(error.evalue) from None
+            failed = target.with_suffix(".failed.ipynb")
+            write_atomically(failed, executed.read_bytes())
+            raise NotebookError(f"{name} stopped with {error.ename}: {error.evalue} See {failed}.")  # noqa: B904
+        notebook = _normalise(nbformat.read(executed, as_version=4))
+    write_atomically(target, (nbformat.writes(notebook) + "\n").encode())
+
+
+def _normalise(notebook: NotebookNode) -> NotebookNode:
+    """Without times, paths, random ids or progress bars."""
+    notebook.metadata = nbformat.from_dict(METADATA)
+    for at, cell in enumerate(notebook.cells):
+        tags = cell.metadata.get("tags")
+        cell.id, cell.metadata = f"cell-{at}", nbformat.from_dict({"tags": tags} if tags else {})
+        if cell.cell_type == "code":
+            cell.outputs = [each for each in cell.outputs if each.get("name") != "stderr"]
+    return notebook

@@ -1,0 +1,90 @@
+"""How far the data support a chosen rule."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpl_lib.nuisances.crossfit import Nuisances, along_curves
+from cpl_lib.procedure import Choice
+from cpl_lib.scores import Scores
+
+EDGE = 0.01  # a dose this near an end of the range, as a share of it, counts as at the edge
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    effective_n: float  # (Σ|w|)² / Σw², for the kernel weights at the rule's doses
+    floored_share: float
+    mean_inverse_density: float  # near 1 when f is right and every dose is possible
+    log_likelihood: float  # mean log f on the unit scale; a uniform dose gives 0
+    outcome_r2: float  # out of fold
+    edge_share: float
+
+
+def diagnose(choice: Choice) -> Diagnostics:
+    scores, policy = choice.scores, choice.policy
+    doses = policy.unit_doses(scores.x)
+    weights = scores.weights(doses, policy.h)
+    return Diagnostics(
+        effective_n=float(np.abs(weights).sum() ** 2 / max((weights**2).sum(), 1e-300)),
+        edge_share=float(np.mean(np.minimum(doses, 1 - doses) < EDGE)),
+        **nuisance_quality(scores, choice.nuisances),
+    )
+
+
+def nuisance_quality(scores: Scores, nuisances: Nuisances) -> dict[str, float]:
+    residuals = scores.y - along_curves(scores.curves, scores.t)
+    return {
+        "floored_share": float(nuisances.floored.mean()),
+        "mean_inverse_density": float(np.mean(1 / scores.density)),
+        "log_likelihood": float(np.log(scores.density).mean()),
+        "outcome_r2": float(1 - np.mean(residuals**2) / (scores.y.var() or 1.0)),
+    }
+
+
+def constant_dose_curve(scores: Scores, h: float, points: int = 41) -> pd.DataFrame:
+    """Ŵ_h of giving everybody the same dose, with its standard error, in the user's units."""
+    doses = np.linspace(0, 1, points)
+    rows = [(each.mean(), each.std()) for each in (scores.at(dose, h) for dose in doses)]
+    welfare, spread = np.transpose(rows)
+    dose = scores.scales.treatment.from_unit(doses)
+    return pd.DataFrame({"dose": dose, "welfare": welfare, "se": spread / np.sqrt(scores.n)})
+
+
+def cautions(choice: Choice, found: Diagnostics) -> list[str]:
+    """What a reader should know before acting on the rule, in words."""
+    signs = [
+        (found.floored_share > 0.02, f"{found.floored_share:.1%} of the densities were floored"),
+        (
+            found.effective_n < 50,
+            f"only about {found.effective_n:.0f} rows inform the rule's doses",
+        ),
+        (
+            not 0.75 < found.mean_inverse_density < 1.33,
+            f"mean(1/f) is {found.mean_inverse_density:.2f}, where full overlap gives 1",
+        ),
+    ]
+    said = []
+    if weak := [words for present, words in signs if present]:
+        said.append(
+            f"Weak overlap: {'; '.join(weak)}. Some people are rarely seen at some doses, so the "
+            "rule leans on the outcome model there. Consider keeping a narrower range of doses."
+        )
+    if found.edge_share > 0.1:
+        said.append(
+            f"The rule gives {found.edge_share:.0%} of people a dose at the edge of the range. "
+            "Estimates are weakest there, and the best dose may lie beyond the data."
+        )
+    grid, policy = choice.grid, choice.policy
+    ends = [
+        (policy.h == grid.h.min() < grid.h.max(), "the smallest h"),
+        (policy.h == grid.h.max() > grid.h.min(), "the largest h"),
+        (policy.k == grid.k.max() > grid.k.min(), "the largest k"),
+    ]
+    if reached := [words for present, words in ends if present]:
+        said.append(
+            f"The choice is at the edge of the grid: {' and '.join(reached)} searched. "
+            "Other bandwidths or complexities might do better."
+        )
+    return said

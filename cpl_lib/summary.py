@@ -1,0 +1,109 @@
+"""A fit in words, as plain text and as HTML."""
+
+import html
+import textwrap
+
+from cpl_lib.classes.wording import number
+from cpl_lib.diagnostics import Diagnostics, cautions, diagnose
+from cpl_lib.procedure import Choice
+from cpl_lib.sample import Sample
+from cpl_lib.settings import Settings
+
+Section = tuple[str, list[tuple[str, str]]]  # a title, and its (label, text) lines
+PENALTY_NAMES = {
+    "rademacher": "the paper's Rademacher penalty",
+    "holdout": "the paper's holdout penalty",
+    None: "welfare alone, with no penalty",
+}
+
+
+def summarise(choice: Choice, sample: Sample, settings: Settings, dropped: int) -> list[Section]:
+    found = diagnose(choice)
+    sections = [
+        ("Learned rule", _rule(choice, sample, dropped)),
+        ("Search", _search(choice, settings)),
+        ("Nuisances and overlap", _nuisances(choice, found)),
+        ("Warnings", [("!", words) for words in cautions(choice, found)]),
+    ]
+    return [section for section in sections if section[1]]
+
+
+def _rule(choice: Choice, sample: Sample, dropped: int) -> list[tuple[str, str]]:
+    scales, dose = sample.scales, sample.scales.treatment
+    cost = f", net of {scales.cost:g} for each unit of {dose.name}" if scales.cost else ""
+    doses = dose.from_unit(choice.policy.unit_doses(sample.x))
+    figures = (doses.mean(), doses.min(), doses.max(), dose.from_unit(sample.t.mean()))
+    mean, least, most, observed = (number(each, dose.width) for each in figures)
+    lost = f"; {dropped:,} dropped for missing values" if dropped else ""
+    return [
+        ("Goal", f"maximises the mean of {scales.outcome}{cost} (higher is better)"),
+        ("Rule", repr(choice.policy)),
+        ("Doses", f"mean {mean}, from {least} to {most}; the observed mean is {observed}"),
+        ("Rows", f"{sample.n:,}{lost}"),
+    ]
+
+
+def _search(choice: Choice, settings: Settings) -> list[tuple[str, str]]:
+    grid, policy, dose = choice.grid, choice.policy, choice.scores.scales.treatment
+    width = number(policy.h * dose.width, dose.width)
+    cell = grid[(grid.h == policy.h) & (grid.k == policy.k)].iloc[0]
+    solver = f"{settings.solver}, effort {settings.effort:g}, seed {settings.seed}"
+    spread = choice.scores.y.std() or 1.0
+    if "welfare_bound" in grid:
+        solver += (
+            f"; welfare {number(cell.welfare, spread / 10)} in sample, with a proven bound of "
+            f"{number(cell.welfare_bound, spread / 10)}"
+        )
+    left_out = f"; {len(choice.left_out)} left out for VC > n h²" if len(choice.left_out) else ""
+    lines = [
+        ("Chosen", f"k = {policy.k}, h = {policy.h:.3g} of the range ({width} in {dose.name})"),
+        ("Chosen by", PENALTY_NAMES[settings.penalty]),
+        ("Class", repr(settings.policy_class)),
+        (
+            "Grid",
+            f"{len(grid)} cells, h from {grid.h.min():.3g} to {grid.h.max():.3g}, "
+            f"k from {grid.k.min()} to {grid.k.max()}{left_out}",
+        ),
+        ("Solver", solver),
+    ]
+    if cell.bias_bound:
+        source = "estimated" if choice.bias.estimated else "given"
+        bound = number(cell.bias_bound, spread / 10)
+        lines.append(("Bias bound", f"{bound} at this h, with r = {choice.bias.r} ({source})"))
+    return lines
+
+
+def _nuisances(choice: Choice, found: Diagnostics) -> list[tuple[str, str]]:
+    density = " / ".join(dict.fromkeys(choice.nuisances.density_models))
+    outcome = " / ".join(dict.fromkeys(choice.nuisances.outcome_models))
+    return [
+        ("Propensity", f"{density}; mean(1/f) = {found.mean_inverse_density:.2f} (ideal: 1)"),
+        ("Outcome model", f"{outcome}; R² out of fold = {found.outcome_r2:.2f}"),
+        ("Floored densities", f"{found.floored_share:.1%}"),
+        ("Effective sample size", f"{found.effective_n:,.0f} of {choice.scores.n:,} rows"),
+    ]
+
+
+def as_text(sections: list[Section]) -> str:
+    lines = []
+    for title, rows in sections:
+        lines += ["", title]
+        width = max(len(label) for label, _ in rows)
+        for label, text in rows:
+            parts = [part for line in text.splitlines() for part in textwrap.wrap(line, 96 - width)]
+            lines += [f"  {label * (at == 0):<{width}}  {part}" for at, part in enumerate(parts)]
+    return "\n".join(lines[1:])
+
+
+def as_html(sections: list[Section]) -> str:
+    left = "text-align:left;vertical-align:top;white-space:pre-wrap"
+    rows = []
+    for title, lines in sections:
+        rows.append(f'<tr><th colspan="2" style="{left};font-size:1.15em">{title}</th></tr>')
+        rows += [
+            f'<tr><td style="{left};width:13em">{html.escape(label)}</td>'
+            f'<td style="{left}">{html.escape(text)}</td></tr>'
+            for label, text in lines
+        ]
+    # The classes keep MathJax from reading a dollar sign in a column's name as mathematics.
+    return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'

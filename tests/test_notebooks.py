@@ -1,0 +1,73 @@
+"""The committed notebooks: paired with their sources, and still giving their outputs."""
+
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from helpers import ROOT, python
+
+from cpl_lib.app import datasets, places, runner
+
+NAMES = sorted(path.stem for path in places.NOTEBOOKS.glob("*.py"))
+NEEDS = {name: datasets.JTPA for name in NAMES if "01" <= name[:2] <= "07"}
+
+
+def nbval(names, folder, **environment):
+    """Rerun from an empty cache, comparing every output."""
+    paths = [places.NOTEBOOKS / f"{name}.ipynb" for name in names]
+    options = ["--nbval", "--nbval-current-env", "-n0", "-q", "-p", "no:cacheprovider"]
+    return python("-m", "pytest", *options, *paths, CPL_OUT=folder, **environment)
+
+
+def require(source):
+    try:
+        return str(datasets.locate(source).parent.resolve()) if source else ""
+    except datasets.Unavailable:
+        pytest.skip(f"no real {source.name} data: the outputs that rest on it were not compared")
+
+
+@pytest.mark.parametrize(
+    "source", [None, *dict.fromkeys(NEEDS.values())], ids=lambda s: s and s.name
+)
+def test_outputs_are_reproduced(source, tmp_path):
+    names = [name for name in NAMES if NEEDS.get(name) == source]
+    done = nbval(names, tmp_path, CPL_DATA=require(source))
+    assert done.returncode == 0, done.stdout[-6000:]
+
+
+def test_a_changed_formula_fails_the_comparison(tmp_path):
+    folder = require(datasets.JTPA)
+    shutil.copytree(ROOT / "cpl_lib", tmp_path / "cpl_lib")
+    bias = tmp_path / "cpl_lib" / "bias.py"
+    bias.write_text(bias.read_text("utf-8").replace("h**self.r", "h**self.r * 1.01"), "utf-8")
+    done = nbval(["03_bias_bound"], tmp_path, PYTHONPATH=tmp_path, CPL_DATA=folder)
+    assert "1 failed" in done.stdout and "Cell outputs differ" in done.stdout
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_notebook_is_executed_and_paired(name):
+    committed = nbformat.read(places.NOTEBOOKS / f"{name}.ipynb", as_version=4)
+    assert [c.source for c in committed.cells] == [c.source for c in runner.source(name).cells]
+    assert all(cell.execution_count for cell in committed.cells if cell.cell_type == "code")
+    assert "quick" in runner.parameters_of(name)
+    text = nbformat.writes(committed)
+    assert "STAND-IN" not in text and "Quick run" not in text
+    assert not any(str(path) in text for path in (ROOT, Path(sys.prefix), f"{Path.home()}/"))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_exercises_solutions_run(name, tmp_path, monkeypatch):
+    monkeypatch.setenv("CPL_OUT", str(tmp_path))
+    monkeypatch.setattr("cpl_lib.app.notebook.Run.show", lambda *_: None)
+    cells, scope = runner.source(name).cells, {}
+    for cell in cells:
+        if cell.cell_type == "code":
+            exec(cell.source, scope)
+            scope["quick"] = True
+    solutions = re.findall(r"```python\n(.*?)```", cells[-1].source, re.DOTALL)
+    assert 2 <= len(solutions) == cells[-1].source.count("<details>") <= 3
+    for solution in solutions:
+        exec(solution, scope)

@@ -9,6 +9,8 @@ import pandas as pd
 
 from cpl_lib.common import Array, InputError, snap, suggestion
 
+CODES = "value_codes"  # where read_table leaves the numbers behind Stata's labels, in `attrs`
+
 
 def plain(name: object) -> str:
     """A name without the differences that people do not see: case, spacing, Unicode form."""
@@ -45,6 +47,8 @@ def try_numbers(column: pd.Series) -> pd.Series:
 
 def as_numbers(column: pd.Series) -> Array:
     """The column as finite floats, with NaN where it is missing."""
+    if codes := column.attrs.get(CODES, {}).get(column.name):
+        column = column.astype(object).map(lambda label: codes.get(label, label))
     numbers = try_numbers(column)
     unreadable = column[numbers.isna().to_numpy() & column.notna().to_numpy()]
     if len(unreadable):

@@ -34,6 +34,11 @@ def snap(values: Array, bits: int) -> Array:
     return np.round(values * 2.0**bits) / 2.0**bits
 
 
+def is_ours(thing: object) -> bool:
+    """Whether its code is this library's, and so is covered by the cache's key."""
+    return type(thing).__module__.startswith("cpl_lib.")
+
+
 def suggestion(name: object, known: Iterable[object]) -> str:
     """A sentence naming the nearest of the known names, or listing them."""
     names = {str(each).casefold(): str(each) for each in known}

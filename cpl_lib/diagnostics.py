@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpl_lib.nuisances.crossfit import Nuisances, along_curves
+from cpl_lib.nuisances.crossfit import Nuisances
 from cpl_lib.procedure import Choice
 from cpl_lib.scores import Scores
 
@@ -34,12 +34,11 @@ def diagnose(choice: Choice) -> Diagnostics:
 
 
 def nuisance_quality(scores: Scores, nuisances: Nuisances) -> dict[str, float]:
-    residuals = scores.y - along_curves(scores.curves, scores.t)
     return {
         "floored_share": float(nuisances.floored.mean()),
         "mean_inverse_density": float(np.mean(1 / scores.density)),
         "log_likelihood": float(np.log(scores.density).mean()),
-        "outcome_r2": float(1 - np.mean(residuals**2) / (scores.y.var() or 1.0)),
+        "outcome_r2": float(1 - np.mean(scores.residuals**2) / (scores.y.var() or 1.0)),
     }
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cpl_lib.cache import Arrays
+from cpl_lib.common import stream
 from cpl_lib.policy import Policy
 from cpl_lib.scores import Scores, tabulate
 from cpl_lib.solvers import gurobi
@@ -14,6 +15,7 @@ from cpl_lib.workers import Workers
 
 Cell = tuple[float, int]
 FIT_EFFORT = 3  # a rule is fitted once, where the Rademacher term averages many searches
+SEARCH_ROWS = 10_000  # past this many distinct rows, only the last climbs see them all
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,7 @@ def fit_cells(
     harder = replace(search, effort=FIT_EFFORT * search.effort)
     groups, exact = by_bandwidth(cells), search.solver == "gurobi"
     tasks = [(scores, h, ks, harder) for h, ks in groups]
-    # Gurobi's answer depends on how far it gets in its time, so it is not cached.
-    results = (workers or Workers()).run("Fitting rules", fit_task, tasks, reusable=not exact)
+    results = (workers or Workers()).run("Fitting rules", fit_task, tasks, reusable=search.reusable)
     rows, policies = [], {}
     for (h, ks), result in zip(groups, results):
         for at, k in enumerate(ks):
@@ -45,6 +46,16 @@ def fit_cells(
             rows.append((h, k, vc, *(result[name][at] for name in ("welfare", "climbs", "bound"))))
     grid = pd.DataFrame(rows, columns=["h", "k", "vc", "welfare", "climbs", "welfare_bound"])
     return Fits(grid if exact else grid.drop(columns="welfare_bound"), policies)
+
+
+def refit_on_resamples(
+    scores: Scores, h: float, k: int, search: Search, count: int
+) -> list[Policy]:
+    resamples = (
+        stream(search.seed, "resample", at).integers(scores.n, size=scores.n) for at in range(count)
+    )
+    thetas = (fit_task(scores.subset(rows), h, (k,), search)[f"theta{k}"] for rows in resamples)
+    return [as_policy(theta, scores, h, k, search) for theta in thetas]
 
 
 def as_policy(theta: np.ndarray, scores: Scores, h: float, k: int, search: Search) -> Policy:
@@ -56,7 +67,11 @@ def as_policy(theta: np.ndarray, scores: Scores, h: float, k: int, search: Searc
 def fit_task(scores: Scores, h: float, complexities: tuple[int, ...], search: Search) -> Arrays:
     table = tabulate(scores, h)
     maximiser = Maximiser(search, scores.scales.covariates, complexities, table)
-    solutions, bounds = maximiser(table), np.full(len(complexities), np.nan)
+    if len(table.values) > SEARCH_ROWS:
+        solutions = maximiser(table, near=maximiser(table.coarsened(SEARCH_ROWS)))
+    else:
+        solutions = maximiser(table)
+    bounds = np.full(len(complexities), np.nan)
     if search.solver == "gurobi":
         for at, sieve in enumerate(maximiser.sieves):
             solutions[at], bounds[at] = gurobi.solve(table, sieve, solutions[at], search)

@@ -8,11 +8,13 @@ import pandas as pd
 
 from cpl_lib.classes.base import PolicyClass
 from cpl_lib.classes.separable import Separable
-from cpl_lib.nuisances.crossfit import Learners
+from cpl_lib.common import InputError
+from cpl_lib.nuisances.given import columns_named, make_learners
 from cpl_lib.procedure import choose_policy
 from cpl_lib.result import PolicyFit
 from cpl_lib.sample import prepare_sample
 from cpl_lib.settings import Settings
+from cpl_lib.value import evaluate
 from cpl_lib.workers import Workers
 
 
@@ -27,6 +29,7 @@ def learn_policy(
     cost: float = 0.0,
     seed: int = 0,
     penalty: str | None = Settings.penalty,
+    estimator: str = Settings.estimator,
     propensity: Any = None,
     outcome_model: Any = None,
     treatment_range: tuple[float, float] | None = None,
@@ -39,6 +42,7 @@ def learn_policy(
     effort: float = Settings.effort,
     n_jobs: int = -1,
     cache: str | Path | None = None,
+    scheduler: str | None = None,
     progress: bool = True,
     **further: Any,
 ) -> PolicyFit:
@@ -51,6 +55,7 @@ def learn_policy(
         policy_class=Separable() if policy_class is None else policy_class,
         seed=seed,
         penalty=penalty,
+        estimator=estimator,
         kernel=kernel,
         bandwidths=bandwidths,
         complexities=complexities,
@@ -59,7 +64,9 @@ def learn_policy(
         effort=effort,
         **further,
     )
-    workers = Workers(n_jobs, cache, progress)
+    if estimator == "ipw" and outcome_model is not None:
+        raise InputError("estimator='ipw' uses no outcome_model. Leave it out, or choose 'dd'.")
+    workers = Workers(n_jobs, cache, progress, scheduler)
     sample = prepare_sample(
         data,
         outcome=outcome,
@@ -69,8 +76,11 @@ def learn_policy(
         cost=cost,
         treatment_range=treatment_range,
         missing=missing,
+        also_needed=columns_named(propensity, outcome_model),
     )
-    given = {"density": propensity, "outcome": outcome_model}
-    learners = Learners(**{name: each for name, each in given.items() if each is not None})
+    learners = make_learners(data, sample, propensity, outcome_model)
     choice = choose_policy(sample, learners, settings, workers)
-    return PolicyFit(choice, sample, settings, len(data) - sample.n)
+    evaluation = (
+        evaluate(sample, choice, learners, settings, workers) if settings.outer_folds else None
+    )
+    return PolicyFit(choice, sample, settings, evaluation, len(data) - sample.n)

@@ -10,7 +10,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpl_lib.common import Array
+from cpl_lib.common import Array, require_between
+from cpl_lib.diagnostics import constant_dose_curve
 from cpl_lib.policy import Policy
 from cpl_lib.result import PolicyFit
 from cpl_lib.selection import best_cell
@@ -20,6 +21,7 @@ TITLES = {
     "welfare": "Welfare in sample",
     "rademacher": "Rademacher penalty",
     "holdout": "Holdout penalty",
+    "cv": "Cross-validation penalty",
     "tau": "τ",
     "bias_bound": "Bias term",
     "penalized_welfare": "Penalised welfare Q",
@@ -65,6 +67,42 @@ def plot_policy(rule: PolicyFit | Policy, others: Mapping[str, Any] | None = Non
         _draw_rule(axes, policy, each, centre, label=label, **style)
     if others:
         axes[0].legend(frameon=False)
+    return figure
+
+
+def plot_stability(fit: PolicyFit, resamples: int = 30) -> Figure:
+    """The rule among its refits on bootstrap samples, and the rules chosen without each fold."""
+    figure, axes, centre = _rule_panels(fit)
+    groups: list[tuple[str, list[Policy], dict[str, Any]]] = [
+        (
+            "bootstrap, same h and k",
+            fit.resample(resamples),
+            {"color": GREY, "alpha": 0.35, "lw": 0.8},
+        ),
+        (
+            "chosen without a fold",
+            fit.evaluation.policies if fit.evaluation else [],
+            {"color": ORANGE, "ls": "--"},
+        ),
+        ("learned rule", [fit.policy], {"color": BLUE, "lw": 2.4}),
+    ]
+    for label, rules, style in groups:
+        for at, rule in enumerate(rules):
+            _draw_rule(axes, fit.policy, rule, centre, label=None if at else label, **style)
+    axes[0].legend(frameon=False, fontsize=8)
+    return figure
+
+
+def plot_dose_response(fit: PolicyFit, h: float | None = None) -> Figure:
+    """The welfare of one dose for everybody, at the chosen bandwidth unless `h` is given."""
+    scores, h = fit.choice.scores, fit.h if h is None else h
+    require_between("h", h, 0, 1)
+    figure, (ax,) = panels(size=(7, 3.8))
+    draw_band(ax, constant_dose_curve(scores, h), "one dose for all, with 95% band")
+    ax.axhline(scores.y.mean(), color=GREY, lw=1, label="status quo")
+    outcome = scores.scales.outcome + ", net of cost" * bool(scores.scales.cost)
+    ax.set(xlabel=literal(scores.scales.treatment.name), ylabel=literal(outcome))
+    ax.legend(frameon=False)
     return figure
 
 

@@ -1,6 +1,7 @@
 """A rule that gives each person a dose, in the user's units."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,12 @@ class Policy:
         """A dose for each row of the data, in the treatment's units."""
         dose = self.scales.treatment
         return np.minimum(dose.from_unit(self.unit_doses(self.scales.encode(data))), dose.high)
+
+    def save(self, path: str | Path, note: str = "") -> None:
+        """Write the rule as JSON, for load_policy."""
+        from cpl_lib.saving import save_policy  # which needs this class
+
+        save_policy(self, path, note)
 
     def __repr__(self) -> str:
         return self.policy_class.describe(self.parameters, self.scales)

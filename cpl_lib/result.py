@@ -1,17 +1,20 @@
 """What learn_policy returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import pandas as pd
 
-from cpl_lib.common import Array
+from cpl_lib.common import Array, InputError, require_integer
 from cpl_lib.diagnostics import Diagnostics, cautions, diagnose
+from cpl_lib.fitting import refit_on_resamples
 from cpl_lib.policy import Policy
 from cpl_lib.procedure import Choice
 from cpl_lib.sample import Sample
 from cpl_lib.settings import Settings
 from cpl_lib.summary import Section, as_html, as_text, summarise
+from cpl_lib.value import Evaluation
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -21,6 +24,7 @@ class PolicyFit:
     choice: Choice
     sample: Sample
     settings: Settings
+    evaluation: Evaluation | None
     dropped: int  # rows left out for missing values
 
     @property
@@ -49,7 +53,15 @@ class PolicyFit:
     @property
     def left_out(self) -> pd.DataFrame:
         """The cells with VC > n h²."""
-        return self.choice.left_out
+        cells = self.choice.cells
+        return cells.loc[~cells.admissible, ["h", "k", "vc"]].reset_index(drop=True)
+
+    @property
+    def value(self) -> pd.DataFrame:
+        """Welfare and gains, with 95% intervals, from rows that did not choose the rule."""
+        if self.evaluation is None:
+            raise InputError("This fit has no value. Learn it again with evaluation_folds=3.")
+        return self.evaluation.table
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
@@ -59,12 +71,22 @@ class PolicyFit:
     def warnings(self) -> list[str]:
         return cautions(self.choice, self.diagnostics)
 
+    def resample(self, count: int = 30) -> list[Policy]:
+        """The rule fitted again on bootstrap samples, with h, k and the nuisances held fixed."""
+        require_integer("resamples", count, 1)
+        search = replace(self.settings.search, solver="multistart")
+        return refit_on_resamples(self.choice.scores, self.h, self.k, search, count)
+
     def predict(self, data: pd.DataFrame) -> Array:
         """A dose for each row, in the treatment's units. Columns are matched by name."""
         return self.policy.predict(data)
 
+    def save(self, path: str | Path, note: str = "") -> None:
+        """Write the rule as JSON, for load_policy. It holds ranges and labels, and no rows."""
+        self.policy.save(path, note)
+
     def _sections(self) -> list[Section]:
-        return summarise(self.choice, self.sample, self.settings, self.dropped)
+        return summarise(self.choice, self.sample, self.settings, self.evaluation, self.dropped)
 
     def __repr__(self) -> str:
         return as_text(self._sections())

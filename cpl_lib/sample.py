@@ -51,8 +51,12 @@ def prepare_sample(
     cost: float = 0.0,
     treatment_range: tuple[float, float] | None = None,
     missing: str = "error",
+    also_needed: Sequence[str] = (),
 ) -> Sample:
-    """Check the columns, net the cost off the outcome, and put T and X on [0, 1]."""
+    """Check the columns, net the cost off the outcome, and put T and X on [0, 1].
+
+    A row is complete only if it has a value in the `also_needed` columns too.
+    """
     require_between("cost", cost)
     require_choice("missing", missing, ["error", "drop"])
     y, t = find_column(data, outcome), find_column(data, treatment)
@@ -64,9 +68,10 @@ def prepare_sample(
     columns = [y, t, *used, *others]
     _refuse_double_roles(columns)
 
+    needed = columns + [find_column(data, name) for name in also_needed]
     if missing == "error":
-        refuse_missing(columns, "Fill them in, or drop those rows with missing='drop'.")
-    rows = np.flatnonzero(np.all([column.notna().to_numpy() for column in columns], axis=0))
+        refuse_missing(needed, "Fill them in, or drop those rows with missing='drop'.")
+    rows = np.flatnonzero(np.all([column.notna().to_numpy() for column in needed], axis=0))
     if len(rows) < MIN_ROWS:
         raise InputError(
             f"Too few rows: {len(rows)} are complete, and the method needs at least {MIN_ROWS}. "

@@ -45,6 +45,11 @@ class Scores:
     def n(self) -> int:
         return len(self.y)
 
+    @property
+    def residuals(self) -> Array:
+        """Y_i - m(T_i, X_i)."""
+        return self.y - along_curves(self.curves, self.t)
+
     def subset(self, keep: Array) -> Self:
         names = ("y", "t", "x", "density", "curves", "fold")
         return replace(self, **{name: getattr(self, name)[keep] for name in names})
@@ -55,7 +60,7 @@ class Scores:
         return kernel / (h * self.density * self.mass(doses, h))
 
     def mass(self, doses: Array, h: float) -> Array:
-        return get_kernel(self.kernel).mass(doses, h) if self.renormalise else np.ones(len(doses))
+        return get_kernel(self.kernel).mass(doses, h) if self.renormalise else np.ones_like(doses)
 
     def at(self, doses: Any, h: float) -> Array:
         """Γ_i(p_i), for doses p on [0, 1]: one for everybody, or one a row."""
@@ -85,6 +90,16 @@ class Table:
         values = np.zeros((self.x.shape[1], self.values.shape[1]), dtype=np.float32)
         _add_rows(self.values, signs.astype(np.float32), self.group, values)
         return replace(self, values=values)
+
+    def coarsened(self, rows: int) -> Self:
+        """A table of at most this many rows, in which neighbours share their mean covariates."""
+        for levels in np.unique(np.geomspace(2, 256, 15).round())[::-1]:
+            _, box = _distinct_rows(np.minimum(np.floor(self.x.T * levels), levels - 1))
+            if box.max() < rows:
+                break
+        means = [np.bincount(box, values) / np.bincount(box) for values in self.x]
+        boxed = replace(self, x=snap(np.array(means), COVARIATE_BITS), group=box)
+        return replace(boxed.flipped(np.ones(len(box))), group=box[self.group])
 
 
 def table_width(h: float) -> int:

@@ -9,9 +9,12 @@ import numpy as np
 from cpl_lib.classes.base import PolicyClass
 from cpl_lib.classes.separable import Separable
 from cpl_lib.common import InputError, require_between, require_choice, require_integer, suggestion
+from cpl_lib.grid import DEFAULT_RHO, Weight
 from cpl_lib.kernels import get_kernel
 from cpl_lib.penalties.rademacher import require_draws
 from cpl_lib.solvers.search import Search
+
+MOST_FOLDS = 20
 
 
 @dataclass(frozen=True)
@@ -19,17 +22,24 @@ class Settings:
     """docs/reference.md explains each setting."""
 
     policy_class: PolicyClass = field(default_factory=Separable)
-    penalty: str | None = "rademacher"
+    penalty: str | None = "cv"
+    estimator: str = "dd"
+    centre_outcome: bool = True
     kernel: str = "flat-top"
-    boundary: str = "plain"
+    boundary: str = "auto"
     bandwidths: str | Sequence[float] = "exponential"
     rho: float | None = None
     complexities: Sequence[int] | None = None
     smoothness: tuple[int, float] | None = None
     gamma: float = 0.1
+    lambda_k: Weight = 1.0
+    lambda_h: Weight = 1.0
+    vc_restriction: bool = True
     folds: int = 2
     draws: int = 100
     holdout: float = 0.2
+    cv_folds: int = 5
+    evaluation_folds: int | None = None
     solver: str = "multistart"
     effort: float = 1.0
     time_limit: float = 30.0
@@ -49,10 +59,18 @@ class Settings:
                 f"policy_class={self.policy_class!r}: give a class with its brackets, "
                 "such as cpl.Separable()."
             )
-        require_choice("penalty", self.penalty, ["rademacher", "holdout", None])
-        require_choice("boundary", self.boundary, ["plain", "renormalise"])
+        require_choice("penalty", self.penalty, ["cv", "rademacher", "holdout", None])
+        require_choice("boundary", self.boundary, ["auto", "plain", "renormalise"])
+        require_choice("estimator", self.estimator, ["dd", "ipw"])
+        require_choice("centre_outcome", self.centre_outcome, [True, False])
+        require_choice("vc_restriction", self.vc_restriction, [True, False])
         require_draws(self.draws)
         require_integer("folds", self.folds, 2)
+        require_integer("cv_folds", self.cv_folds, 2)
+        if self.outer_folds != 0:
+            require_integer("evaluation_folds (or 0, for none)", self.outer_folds, 2)
+        if max(self.cv_folds, self.outer_folds) > MOST_FOLDS:
+            raise InputError(f"cv_folds and evaluation_folds can be at most {MOST_FOLDS}.")
         require_between("holdout", self.holdout, 0, 1)
         require_between("gamma", self.gamma, 0)
         get_kernel(self.kernel)
@@ -65,13 +83,27 @@ class Settings:
         return Search(self.policy_class, self.seed, self.effort, self.solver, self.time_limit)
 
     @property
+    def renormalise(self) -> list[bool]:
+        """The boundary treatments to try. Only cross-validation can compare the two."""
+        if self.boundary == "auto" and self.penalty == "cv":
+            return [False, True]
+        return [self.boundary == "renormalise"]
+
+    @property
+    def outer_folds(self) -> int:
+        """The evaluation repeats the whole search, so the paper's penalties get it on request."""
+        if self.evaluation_folds is None:
+            return 3 if self.penalty == "cv" else 0
+        return self.evaluation_folds
+
+    @property
     def ks(self) -> tuple[int, ...]:
         wanted = None if self.complexities is None else tuple(self.complexities)
         return self.policy_class.complexities(wanted)
 
     def _check_grid(self) -> None:
         if isinstance(self.bandwidths, str):
-            require_choice("bandwidths", self.bandwidths, ["exponential"])
+            require_choice("bandwidths", self.bandwidths, DEFAULT_RHO)
         else:
             for h in self._as_tuple("bandwidths"):
                 require_between("bandwidths (as shares of the treatment's range)", h, 0, 1)

@@ -8,19 +8,25 @@ from cpl_lib.diagnostics import Diagnostics, cautions, diagnose
 from cpl_lib.procedure import Choice
 from cpl_lib.sample import Sample
 from cpl_lib.settings import Settings
+from cpl_lib.value import Evaluation
 
 Section = tuple[str, list[tuple[str, str]]]  # a title, and its (label, text) lines
+BOUNDARY_NAMES = {False: "not renormalised at the ends", True: "renormalised at the ends"}
 PENALTY_NAMES = {
+    "cv": "cross-validation (this project's extension, not in the paper)",
     "rademacher": "the paper's Rademacher penalty",
     "holdout": "the paper's holdout penalty",
     None: "welfare alone, with no penalty",
 }
 
 
-def summarise(choice: Choice, sample: Sample, settings: Settings, dropped: int) -> list[Section]:
+def summarise(
+    choice: Choice, sample: Sample, settings: Settings, evaluation: Evaluation | None, dropped: int
+) -> list[Section]:
     found = diagnose(choice)
     sections = [
         ("Learned rule", _rule(choice, sample, dropped)),
+        ("What it is worth", _worth(evaluation, sample)),
         ("Search", _search(choice, settings)),
         ("Nuisances and overlap", _nuisances(choice, found)),
         ("Warnings", [("!", words) for words in cautions(choice, found)]),
@@ -43,6 +49,18 @@ def _rule(choice: Choice, sample: Sample, dropped: int) -> list[tuple[str, str]]
     ]
 
 
+def _worth(evaluation: Evaluation | None, sample: Sample) -> list[tuple[str, str]]:
+    if evaluation is None:
+        return [("Not estimated", "set evaluation_folds=3, which repeats the search three times")]
+    lines, scale = [], (sample.y.std() or 1.0) / 2
+    for name, row in evaluation.table.iterrows():
+        estimate, low, high = (number(row[each], scale) for each in ("estimate", "low", "high"))
+        lines.append((str(name).capitalize(), f"{estimate} (95% interval {low} to {high})"))
+    count, ks = len(evaluation.policies), ", ".join(str(rule.k) for rule in evaluation.policies)
+    how = f"{count} folds, each scoring a rule chosen without it (their k: {ks})"
+    return [*lines, ("Measured on", how)]
+
+
 def _search(choice: Choice, settings: Settings) -> list[tuple[str, str]]:
     grid, policy, dose = choice.grid, choice.policy, choice.scores.scales.treatment
     width = number(policy.h * dose.width, dose.width)
@@ -54,10 +72,19 @@ def _search(choice: Choice, settings: Settings) -> list[tuple[str, str]]:
             f"; welfare {number(cell.welfare, spread / 10)} in sample, with a proven bound of "
             f"{number(cell.welfare_bound, spread / 10)}"
         )
-    left_out = f"; {len(choice.left_out)} left out for VC > n h²" if len(choice.left_out) else ""
+    excluded = len(choice.cells) - len(grid)
+    left_out = f"; {excluded} left out for VC > n h²" if excluded else ""
+    method = PENALTY_NAMES[settings.penalty]
+    if judge := choice.judge:
+        method += f", judged at h = {judge.h:.3g}, {BOUNDARY_NAMES[judge.scores.renormalise]}"
+    score = {"dd": "double-debiased", "ipw": "inverse propensity weighted"}[settings.estimator]
     lines = [
         ("Chosen", f"k = {policy.k}, h = {policy.h:.3g} of the range ({width} in {dose.name})"),
-        ("Chosen by", PENALTY_NAMES[settings.penalty]),
+        ("Chosen by", method),
+        (
+            "Score",
+            f"{score}, {settings.kernel} kernel, {BOUNDARY_NAMES[choice.scores.renormalise]}",
+        ),
         ("Class", repr(settings.policy_class)),
         (
             "Grid",

@@ -4,6 +4,7 @@ import functools
 import os
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
@@ -17,6 +18,8 @@ from cpl_lib import cache
 from cpl_lib.cache import Arrays
 from cpl_lib.common import InputError
 
+CONNECT_SECONDS = 10
+
 
 @dataclass(frozen=True)
 class Workers:
@@ -25,6 +28,7 @@ class Workers:
     n_jobs: int = -1
     cache: str | Path | None = None
     progress: bool = True
+    scheduler: str | None = None  # the address of a Dask scheduler
 
     def __post_init__(self) -> None:
         if not isinstance(self.n_jobs, Integral) or self.n_jobs == 0:
@@ -48,13 +52,16 @@ class Workers:
         stored = [cache.fetch(folder, key) for key in keys] if folder else []
         results = {at: arrays for at, arrays in enumerate(stored) if arrays is not None}
         calls = [
-            joblib.delayed(_call)(at, function, *task)
+            # Wrapped, so that Dask sends the data with each task: data that it had scattered to
+            # a worker would be lost with that worker.
+            joblib.delayed(_call)(at, functools.partial(function, *task))
             for at, task in enumerate(tasks)
             if at not in results
         ]
-        parallel = joblib.Parallel(
-            self.n_jobs, prefer=prefer, batch_size=1, return_as="generator_unordered"
-        )
+        with self._backend():
+            parallel = joblib.Parallel(
+                self.n_jobs, prefer=prefer, batch_size=1, return_as="generator_unordered"
+            )
         with self._bar(label, len(tasks), len(results)) as bar, _thread_pools().limit(limits=1):
             for at, arrays in parallel(calls) if calls else []:
                 if folder:
@@ -62,6 +69,11 @@ class Workers:
                 results[at] = arrays
                 bar.update()
         return [results[at] for at in range(len(tasks))]
+
+    def _backend(self) -> AbstractContextManager[Any]:
+        if self.scheduler is None:
+            return nullcontext()
+        return joblib.parallel_config("dask", client=connect(self.scheduler))
 
     def _bar(self, label: str, total: int, done: int) -> Any:
         mode = os.environ.get("CPL_PROGRESS", "auto") if self.progress else "off"
@@ -79,14 +91,28 @@ class Workers:
 
 
 @functools.cache
+def connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError("scheduler needs Dask: pip install 'cpl-lib[dask]'.") from error
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address!r}. Start one there, or leave scheduler out."
+        ) from error
+
+
+@functools.cache
 def _thread_pools() -> threadpoolctl.ThreadpoolController:
     return threadpoolctl.ThreadpoolController()
 
 
-def _call(at: int, function: Callable[..., Arrays], *task: Any) -> tuple[int, Arrays]:
+def _call(at: int, task: Callable[[], Arrays]) -> tuple[int, Arrays]:
     # With one BLAS thread, sums are rounded in one order however many workers there are.
     with _thread_pools().limit(limits=1):
-        return at, function(*task)
+        return at, task()
 
 
 def _keys(function: Callable[..., Arrays], tasks: Sequence[tuple[Any, ...]]) -> list[str]:

@@ -1,7 +1,18 @@
 """Compile the solver during set-up, so that the first real run does not wait for it."""
 
-from cpl_lib.app import jtpa
+from typing import Any
+
+from cpl_lib.app import designs
+from cpl_lib.classes import CLASSES
+from cpl_lib.learn import learn_policy
 
 if __name__ == "__main__":
-    data = jtpa.cut(jtpa.stand_in(300))
-    jtpa.learn(data, "rademacher", bandwidths=[0.5], complexities=[1, 2], draws=2, progress=False)
+    small: dict[str, Any] = {
+        "penalty": "rademacher",
+        "bandwidths": [0.9],
+        "complexities": [1, 2],
+        "draws": 2,
+    }
+    for rules in CLASSES.values():
+        data = designs.MAIN[0].draw(400)
+        learn_policy(data, **designs.ROLES, policy_class=rules(), progress=False, **small)

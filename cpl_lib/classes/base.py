@@ -38,6 +38,11 @@ class PolicyClass(ABC):
     default_complexities: ClassVar[tuple[int, ...]] = (1, 2, 4, 8)
     least_complexity: ClassVar[int] = 1
 
+    @property
+    def finite(self) -> bool:
+        """Whether the sequence ends, in which case τ needs no term in k."""
+        return False
+
     def complexities(self, wanted: tuple[int, ...] | None) -> tuple[int, ...]:
         """The values of k to search."""
         return self.default_complexities if wanted is None else wanted

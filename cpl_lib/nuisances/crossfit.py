@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import clone
 
 from cpl_lib.cache import Arrays
-from cpl_lib.common import Array, InputError, assign_folds, require_integer, stream
+from cpl_lib.common import Array, InputError, assign_folds, is_ours, require_integer, stream
 from cpl_lib.nuisances.linear import LinearOutcome
 from cpl_lib.nuisances.neighbours import DENSITY_FLOOR, NeighbourDensity
 from cpl_lib.sample import Sample
@@ -25,11 +25,22 @@ def along_curves(curves: Array, doses: Array) -> Array:
 
 
 @dataclass(frozen=True)
+class Given:
+    """Values that need no fitting: one entry for each row of the user's table, or one for all."""
+
+    values: Array
+    source: str
+
+    def at(self, rows: Array) -> Array:
+        return self.values[rows] if self.values.ndim else self.values
+
+
+@dataclass(frozen=True)
 class Learners:
     """The models for f and m.
 
     `density` has fit(z, t) and density(z, t), with t on [0, 1]. `outcome` is a scikit-learn
-    regressor: it sees the columns [t, z] and a standardised outcome.
+    regressor: it sees the columns [t, z] and a standardised outcome. Either may be Given.
     """
 
     density: Any = field(default_factory=NeighbourDensity)
@@ -78,9 +89,15 @@ def _predict(
     pairs: list[tuple[Sample, Sample]], fold: Array, learners: Learners, seed: int, workers: Workers
 ) -> Nuisances:
     def run(label: str, task: Any, learner: Any, into: Array) -> tuple[str, ...]:
-        # The cache's key covers this library's code, but not that of a user's learner.
-        ours = type(learner).__module__.startswith("cpl_lib.")
-        parts = workers.run(label, task, [(learner, *pair, seed) for pair in pairs], reusable=ours)
+        parts: list[Any]
+        if isinstance(learner, Given):
+            parts = [
+                {"values": learner.at(each.rows), "model": learner.source} for _, each in pairs
+            ]
+        else:
+            tasks = [(learner, *pair, seed) for pair in pairs]
+            ours = is_ours(learner) and getattr(learner, "regressor", None) is None
+            parts = workers.run(label, task, tasks, reusable=ours)
         for each, part in enumerate(parts):
             into[fold == each] = part["values"]
         if not np.isfinite(into).all():
@@ -90,7 +107,7 @@ def _predict(
     density, curves = np.empty(len(fold)), np.empty((len(fold), len(CURVE_DOSES)))
     density_models = run("propensity", _density_task, learners.density, density)
     outcome_models = run("outcome_model", _outcome_task, learners.outcome, curves)
-    floored = density < DENSITY_FLOOR
+    floored = (density < DENSITY_FLOOR) & (not isinstance(learners.density, Given))
     density[floored] = DENSITY_FLOOR
     return Nuisances(density, floored, curves, fold, density_models, outcome_models)
 

@@ -1,9 +1,11 @@
 """The nearest-neighbour conditional density of the paper's Section 6."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
+from sklearn.linear_model import RidgeCV
+from sklearn.model_selection import KFold, cross_val_predict
 from sklearn.neighbors import NearestNeighbors
 
 from cpl_lib.common import Array, stream
@@ -11,7 +13,7 @@ from cpl_lib.common import Array, stream
 DENSITY_FLOOR = 0.05  # on the unit scale, where a uniform dose has density 1
 COUNTS = (12, 25, 50, 100, 200, 400, 800)
 BANDWIDTHS = np.geomspace(0.01, 0.32, 11)
-TUNING_ROWS = 1000
+TUNING_ROWS, BINS = 1000, 160
 REFERENCE_ROWS = 20_000  # a cap, which keeps the time linear in the number of rows
 BLOCK = 1000
 
@@ -41,10 +43,18 @@ class NeighbourDensity(BaseEstimator):
 
         counts = sorted({min(count, len(rows) - 1) for count in COUNTS})
         near = self._near_doses(points[:TUNING_ROWS], counts[-1] + 1)[:, 1:]
-        likelihood = np.empty((len(BANDWIDTHS), len(counts)))
+        # Tuning bins the neighbours' doses, so that each kernel weight is worked out only once.
+        bins = np.minimum(near * BINS + 1e-7, BINS - 1).astype(int)
+        bins += BINS * np.arange(len(near))[:, None]
+        shares = [np.bincount(bins[:, :c].ravel(), minlength=BINS * len(near)) / c for c in counts]
+        histograms = np.reshape(shares, (len(counts), len(near), BINS))
+        likelihood, centres = (
+            np.empty((len(BANDWIDTHS), len(counts))),
+            (np.arange(BINS) + 0.5) / BINS,
+        )
         for at, bandwidth in enumerate(BANDWIDTHS):
-            totals = reflected_gaussian(self._t[:TUNING_ROWS, None], near, bandwidth).cumsum(axis=1)
-            density = totals[:, np.array(counts) - 1] / counts
+            weights = reflected_gaussian(self._t[:TUNING_ROWS, None], centres, bandwidth)
+            density = np.einsum("cib,ib->ic", histograms, weights)
             likelihood[at] = np.log(np.maximum(density, DENSITY_FLOOR)).mean(axis=0)
         best_bandwidth, best_count = divmod(int(likelihood.argmax()), len(counts))
         self.bandwidth, self.count = float(BANDWIDTHS[best_bandwidth]), counts[best_count]
@@ -70,3 +80,30 @@ class NeighbourDensity(BaseEstimator):
     def _break_ties(z: Array, rng: np.random.Generator) -> Array:
         """Discrete covariates tie; a faint random coordinate decides, and rounding does not."""
         return np.column_stack([z, 0.05 * rng.random(len(z))])
+
+
+class PredictedDoseDensity(BaseEstimator):
+    """The same estimator, with "near" meaning a similar predicted dose.
+
+    One such score can stand for many covariates. `regressor` is any scikit-learn regressor.
+    """
+
+    def __init__(self, regressor: Any = None, random_state: int | None = None) -> None:
+        self.regressor, self.random_state = regressor, random_state
+
+    def fit(self, z: Array, t: Array) -> Self:
+        model = RidgeCV(np.geomspace(1, 1e4, 9)) if self.regressor is None else self.regressor
+        # Out of fold, or a flexible model would seem to know the doses far better than it does.
+        score = cross_val_predict(
+            model, z, t, cv=KFold(5, shuffle=True, random_state=self.random_state)
+        )
+        self._model, self._spread = clone(model).fit(z, t), score.std() or 1.0
+        self._neighbours = NeighbourDensity(self.random_state).fit(score[:, None] / self._spread, t)
+        self.log_likelihood = self._neighbours.log_likelihood
+        return self
+
+    def density(self, z: Array, t: Array) -> Array:
+        return self._neighbours.density(self._model.predict(z)[:, None] / self._spread, t)
+
+    def describe(self) -> str:
+        return f"{self._neighbours.describe()}, by predicted dose"

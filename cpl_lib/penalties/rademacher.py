@@ -48,7 +48,8 @@ def rademacher_penalty(
         for fold, part in enumerate(folds)
         for block in blocks
     ]
-    results = iter((workers or Workers()).run("Rademacher draws", _draw_task, tasks))
+    run = (workers or Workers()).run
+    results = iter(run("Rademacher draws", _draw_task, tasks, reusable=search.reusable))
     rows = []
     for h, ks in groups:
         suprema = np.concatenate([next(results)["suprema"] for _ in folds for _ in blocks])

@@ -7,13 +7,17 @@ import numpy as np
 
 from cpl_lib.classes.base import PolicyClass
 from cpl_lib.columns import Axis
-from cpl_lib.common import Array, require_between, require_choice, require_integer, stream
+from cpl_lib.common import Array, is_ours, require_between, require_choice, require_integer, stream
 from cpl_lib.scores import Table
 
 POOL = 1024  # random rules screened, at effort 1
 PATIENCE = 80  # climbs without a new record before a search ends, at effort 1
 TOLERANCE = 1e-3  # a gain below this share of the table's noise ends a climb
 POOL_BYTES = 2**27  # the most that one pool's looked-up doses may take
+
+
+def pool_size(effort: float) -> int:
+    return int(np.clip(POOL * effort, 16, 8 * POOL))
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,11 @@ class Search:
         require_between("effort", self.effort, 0)
         require_between("time_limit", self.time_limit, 0)
         require_choice("solver", self.solver, ["multistart", "gurobi"])
+
+    @property
+    def reusable(self) -> bool:
+        """The cache's key sees neither how far Gurobi got in its time, nor a user's own class."""
+        return self.solver != "gurobi" and is_ours(self.policy_class)
 
 
 @dataclass(frozen=True)
@@ -55,7 +64,7 @@ class Maximiser:
         self.search = search
         self.sieves = [search.policy_class.sieve(k, axes) for k in sorted(complexities)]
         self.pools = []
-        count = int(np.clip(POOL * search.effort, 16, 8 * POOL))
+        count = pool_size(search.effort)
         for sieve in self.sieves:
             pool = search.policy_class.random(sieve, stream(search.seed, "pool", sieve.k), count)
             rows = like.x.shape[1] if many and 2 * count * like.x.shape[1] <= POOL_BYTES else 0
@@ -65,8 +74,11 @@ class Maximiser:
                 columns[rule] = doses * (like.values.shape[1] - 1) + 0.5
             self.pools.append((pool, np.ascontiguousarray(columns.T)))
 
-    def __call__(self, table: Table, *draw: int) -> list[Solution]:
-        """One solution for each k, in ascending order. `draw` picks the random stream."""
+    def __call__(self, table: Table, *draw: int, near: Sequence[Solution] = ()) -> list[Solution]:
+        """One solution for each k, in ascending order. `draw` picks the random stream.
+
+        Given the solutions of a `near` table, it only climbs from those.
+        """
         from cpl_lib.solvers import compiled  # compiles on first import, so not at start-up
 
         search, solutions = self.search, list[Solution]()
@@ -77,12 +89,14 @@ class Maximiser:
                 for at, (coarse, solution) in enumerate(zip(self.sieves, solutions), start=1)
                 if at == len(solutions) or (coarse.k and sieve.k % coarse.k == 0)
             ]
+            if near:
+                pool = near[len(solutions)].theta[None]
             found = compiled.search(
                 *(sieve.forward, sieve.backward, sieve.shape, sieve.lower, sieve.upper),
                 *(table.x, table.values, np.reshape(warm, (-1, len(sieve.lower))), pool, columns),
                 table.h / 2,
                 TOLERANCE * table.noise / np.sqrt(max(search.effort, 1)),
-                float(PATIENCE * search.effort),
+                0.0 if near else float(PATIENCE * search.effort),
                 stream(search.seed, "search", sieve.k, *draw),
             )
             solutions.append(Solution(*found))

@@ -1,0 +1,1 @@
+"""Reading a user's file into a table: its format, its layout, and its numbers."""

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from cpl_lib.app import places
+from cpl_lib.app import places, study
 from cpl_lib.app.replicate import replicate
 from cpl_lib.app.runner import NotebookError
 from cpl_lib.common import InputError
@@ -34,6 +34,13 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True)
     add = commands.add_parser("replicate", parents=[shared], help="rebuild Section 6").add_argument
     add("--refresh", action="store_true", help="also rewrite the committed notebooks' outputs")
+    add("--all", action="store_true", help="also run the tour and notebooks 08 to 10")
+
+    add = commands.add_parser("simulate", help="rerun the Monte Carlo study").add_argument
+    add("--out", type=Path, metavar="FILE", default=Path("simulation.csv"), help="the results")
+    add("--repetitions", type=int, default=study.REPETITIONS, metavar="N")
+    add("--seed", type=int, default=0)
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     return top
 
 
@@ -46,6 +53,10 @@ def _value(text: str) -> Any:
 
 
 def _run(arguments: argparse.Namespace) -> None:
+    if arguments.command == "simulate":
+        return study.write(
+            arguments.out, arguments.repetitions, arguments.seed, arguments.scheduler
+        )
     if arguments.data:
         os.environ["CPL_DATA"] = arguments.data
     if arguments.offline:

@@ -149,7 +149,7 @@ class Separable(PolicyClass):
         weight = np.isinf(sieve.upper)
         share = np.append([0.25, 0.25], np.full(weight.sum() - 2, 1 / (weight.sum() - 2)))
         weights = rng.gamma(share * np.exp(rng.uniform(-1, 2, (count, 1)))) + 1e-30
-        theta = rng.beta(0.5, 0.5, (count, len(weight)))
+        theta = np.clip(rng.uniform(-0.15, 1.15, (count, len(weight))), 0, 1)
         theta[:, weight] = weights / weights.sum(axis=1, keepdims=True)
         return theta
 

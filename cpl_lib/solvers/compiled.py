@@ -15,7 +15,7 @@ from cpl_lib.common import Array
 
 MEMORY = 6  # the pairs of steps that L-BFGS keeps
 ELITE = 4  # the local maxima that get mutated
-REFOUND = 3.0  # how much patience a climb uses up when it ends at the record again
+REFOUND = 5.0  # how much patience a climb uses up when it ends at the record again
 
 
 @njit(cache=True, nogil=True)

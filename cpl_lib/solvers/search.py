@@ -7,12 +7,21 @@ import numpy as np
 
 from cpl_lib.classes.base import PolicyClass
 from cpl_lib.columns import Axis
-from cpl_lib.common import Array, is_ours, require_between, require_choice, require_integer, stream
+from cpl_lib.common import (
+    Array,
+    is_ours,
+    require_between,
+    require_choice,
+    require_integer,
+    snap,
+    stream,
+)
 from cpl_lib.scores import Table
 
 POOL = 1024  # random rules screened, at effort 1
-PATIENCE = 80  # climbs without a new record before a search ends, at effort 1
-TOLERANCE = 1e-3  # a gain below this share of the table's noise ends a climb
+FULL_POOL_FROM = 12  # parameters; a smaller class is covered by fewer rules
+PATIENCE = 92  # climbs without a new record before a search ends, at effort 1
+TOLERANCE = 2e-3  # a gain below this share of the table's noise ends a climb
 POOL_BYTES = 2**27  # the most that one pool's looked-up doses may take
 
 
@@ -64,9 +73,10 @@ class Maximiser:
         self.search = search
         self.sieves = [search.policy_class.sieve(k, axes) for k in sorted(complexities)]
         self.pools = []
-        count = pool_size(search.effort)
         for sieve in self.sieves:
+            count = pool_size(search.effort * min(1, len(sieve.lower) / FULL_POOL_FROM))
             pool = search.policy_class.random(sieve, stream(search.seed, "pool", sieve.k), count)
+            pool = np.clip(snap(pool, 24), sieve.lower, sieve.upper)
             rows = like.x.shape[1] if many and 2 * count * like.x.shape[1] <= POOL_BYTES else 0
             columns, doses = np.empty((count, rows), dtype=np.uint16), np.empty(rows)
             for rule, theta in enumerate(pool if rows else []):

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpl_lib.nuisances.crossfit import Nuisances
+from cpl_lib.common import Array
+from cpl_lib.nuisances.crossfit import CURVE_DOSES, Nuisances
 from cpl_lib.procedure import Choice
 from cpl_lib.scores import Scores
 
@@ -42,9 +43,8 @@ def nuisance_quality(scores: Scores, nuisances: Nuisances) -> dict[str, float]:
     }
 
 
-def constant_dose_curve(scores: Scores, h: float, points: int = 41) -> pd.DataFrame:
+def constant_dose_curve(scores: Scores, h: float, doses: Array = CURVE_DOSES) -> pd.DataFrame:
     """Ŵ_h of giving everybody the same dose, with its standard error, in the user's units."""
-    doses = np.linspace(0, 1, points)
     rows = [(each.mean(), each.std()) for each in (scores.at(dose, h) for dose in doses)]
     welfare, spread = np.transpose(rows)
     dose = scores.scales.treatment.from_unit(doses)

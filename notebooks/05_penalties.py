@@ -41,7 +41,7 @@ n_jobs = -1
 # %%
 import pandas as pd
 
-from cpl_lib import plot_grid
+from cpl_lib import plot_grid, plot_stability
 from cpl_lib.app import jtpa
 from cpl_lib.app.notebook import Run, say
 from cpl_lib.bias import estimate_spectrum, fit_envelope
@@ -172,6 +172,27 @@ fit
 # This is a result about the method, and not advice on training. Duration was not randomised, and
 # the warnings above apply. The paper reports a different rule;
 # [notebook 6](06_published_computation.ipynb) shows where that one comes from.
+
+# %% [markdown]
+# ## Beyond the paper: what is the rule worth?
+#
+# $\hat Q$ ranks the cells, but it is too cautious to serve as an estimate. This project adds two
+# things. Cross-validation chooses $(h, k)$ without a bias bound. And the whole search is repeated
+# without each third of the rows, so that those rows can value the result. The replication itself
+# uses neither.
+
+# %%
+smaller = dict(cv_folds=2, evaluation_folds=2, boundary="plain") if quick else {}
+extended = jtpa.learn(data, "cv", complexities=ks, **settings, **smaller, **run.options)
+extended
+
+# %%
+run.show(plot_stability(extended, resamples=5 if quick else 30))
+
+# %% [markdown]
+# **What to see.** Grey lines are the rule fitted again on resamples of the rows. Where they lie on
+# the learned rule, it does not depend on the luck of the sample. That says nothing about
+# confounding, which every resample shares.
 
 # %% [markdown] tags=["lesson"]
 # ## Exercises

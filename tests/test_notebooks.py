@@ -13,6 +13,7 @@ from cpl_lib.app import datasets, places, runner
 
 NAMES = sorted(path.stem for path in places.NOTEBOOKS.glob("*.py"))
 NEEDS = {name: datasets.JTPA for name in NAMES if "01" <= name[:2] <= "07"}
+NEEDS["10_your_own_data"] = datasets.JOB_CORPS
 
 
 def nbval(names, folder, **environment):

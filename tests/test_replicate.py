@@ -1,47 +1,10 @@
-"""The whole build, as a user runs it."""
+"""What `cpl replicate` refuses, and when it touches the committed figures."""
 
-import json
-import shutil
-
-import nbformat
-import pandas as pd
 import pytest
-from helpers import ROOT, python
+from helpers import python
 from matplotlib.figure import Figure
-from matplotlib.image import imread
 
 from cpl_lib.app import cli, places, replicate
-
-
-def committed():
-    files = [*(ROOT / "figures").iterdir(), *(ROOT / "notebooks").glob("*.*")]
-    return {path: path.stat().st_mtime_ns for path in files}
-
-
-def test_a_quick_run_on_the_stand_in(tmp_path):
-    before, out = committed(), tmp_path / "an output"
-    # A copy of the package has no checkout, and so none of its downloads.
-    shutil.copytree(ROOT / "cpl_lib", tmp_path / "cpl_lib")
-    shutil.copytree(ROOT / "notebooks", tmp_path / "cpl_lib" / "notebooks")
-    arguments = ["replicate", "--quick", "--out", out, "-p", "seed", "3"]
-    nowhere = {"CPL_DATA": "", "XDG_CACHE_HOME": tmp_path, "PYTHONPATH": tmp_path}
-    done = python("-m", "cpl_lib.app", *arguments, cwd=tmp_path, **nowhere)
-    assert done.returncode == 0, done.stderr
-    assert "SYNTHETIC STAND-IN" in done.stdout and committed() == before
-
-    card = pd.read_csv(out / "results" / "scorecard.csv")
-    assert list(card.columns[:5]) == ["id", "claim", "paper", "ours", "verdict"]
-    assert {"n", "r_hat", "mean_weeks_rademacher", "mean_weeks_holdout"} <= set(card.id)
-    assert card.id.is_unique and set(card.verdict) == {"no verdict"}
-    for name in replicate.PAPER:
-        notebook = nbformat.read(out / "notebooks" / f"{name}.ipynb", as_version=4)
-        assert "SYNTHETIC STAND-IN" in str([cell.get("outputs") for cell in notebook.cells])
-    assert len(list((out / "figures").glob("*.pdf"))) == 7
-    for png in (out / "figures").glob("*.png"):
-        red, green = imread(png)[-25:, :, 0], imread(png)[-25:, :, 1]
-        assert ((red > 0.6) & (green < 0.1)).sum() > 100, f"{png.name} has no stamp"
-    record = json.loads((out / "results" / "run.json").read_text())
-    assert record["parameters"]["05_penalties"]["seed"] == 3 and "numpy" in record["versions"]
 
 
 def test_a_misspelled_parameter_is_an_error(tmp_path, capsys):

@@ -12,7 +12,7 @@ from cpl_lib.penalties.holdout import split_sample
 from cpl_lib.penalties.rademacher import signs
 from cpl_lib.sample import prepare_sample
 
-PENALTIES = ["rademacher", "holdout", None]
+PENALTIES = ["cv", "rademacher", "holdout", None]
 
 
 def test_q_follows_the_papers_formula():

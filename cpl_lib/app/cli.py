@@ -4,72 +4,135 @@ import argparse
 import ast
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from cpl_lib.app import places, study
-from cpl_lib.app.replicate import replicate
-from cpl_lib.app.runner import NotebookError
+from cpl_lib.app import places, report, study
+from cpl_lib.app.replicate import EVERY, replicate
+from cpl_lib.app.runner import NotebookError, run_notebooks
+from cpl_lib.classes import CLASSES
 from cpl_lib.common import InputError
+
+READING = {
+    "encoding": str,
+    "delimiter": str,
+    "decimal": str,
+    "header_row": int,
+    "sheet": str,
+    "max_megabytes": float,
+}
+PAIRS: dict[str, Any] = {
+    "nargs": 2,
+    "action": "append",
+    "default": [],
+    "metavar": ("NAME", "VALUE"),
+}
 
 
 def parser() -> argparse.ArgumentParser:
-    shared = argparse.ArgumentParser(add_help=False)
-    add = shared.add_argument
-    add("--out", type=Path, metavar="DIR", help="where to write (default: output)")
+    top = argparse.ArgumentParser(prog="cpl", description="Policy learning for continuous doses.")
+    commands = top.add_subparsers(required=True)
+
+    def command(name: str, run: Callable[..., None], purpose: str, out: Path) -> Any:
+        each = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        each.set_defaults(run=run)
+        each.add_argument("--out", type=Path, default=out, help=f"where to write (default: {out})")
+        each.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+        return each.add_argument
+
+    add = command("replicate", _replicate, "Rebuild the paper's Section 6.", places.output())
     add("--quick", action="store_true", help="a small, fast run that gives no verdict")
     add("--data", metavar="DIR", help="a folder with the real data (or set CPL_DATA)")
     add("--offline", action="store_true", help="never download (or set CPL_OFFLINE=1)")
-    add(
-        "-p",
-        "--parameter",
-        nargs=2,
-        action="append",
-        default=[],
-        metavar=("NAME", "VALUE"),
-        help="set a notebook parameter, such as -p draws 20",
-    )
-
-    top = argparse.ArgumentParser(prog="cpl", description="Policy learning for continuous doses.")
-    commands = top.add_subparsers(dest="command", required=True)
-    add = commands.add_parser("replicate", parents=[shared], help="rebuild Section 6").add_argument
-    add("--refresh", action="store_true", help="also rewrite the committed notebooks' outputs")
+    add("-p", "--parameter", **PAIRS, help="set a notebook parameter, as in -p draws 20")
     add("--all", action="store_true", help="also run the tour and notebooks 08 to 10")
+    add("--refresh", action="store_true", help="run all, and rewrite the committed notebooks")
 
-    add = commands.add_parser("simulate", help="rerun the Monte Carlo study").add_argument
-    add("--out", type=Path, metavar="FILE", default=Path("simulation.csv"), help="the results")
-    add("--repetitions", type=int, default=study.REPETITIONS, metavar="N")
+    add = command("learn", _learn, "Learn a rule from your own file.", Path("output", "learn"))
+    add("file", type=Path, help="CSV, TSV, Stata, Excel or Parquet")
+    add("--outcome", required=True, help="the column to maximise")
+    add("--treatment", required=True, help="the column of doses")
+    add("--covariates", required=True, nargs="+", help="columns that the rule may use")
+    add("--controls", nargs="+", default=[], help="columns that only de-confound")
+    add("--cost", type=float, default=0.0, help="of one unit of dose, in the outcome's units")
+    add("--policy-class", choices=CLASSES, default="Separable")
+    add("--monotone", nargs="+", help="increasing or decreasing; or COLUMN=DIRECTION ...")
+    add("--penalty", choices=["cv", "rademacher", "holdout"], default="cv")
+    add("--propensity", metavar="COLUMN", help="known densities of the dose")
+    add("--missing", choices=["error", "drop"], default="error")
+    add("--id", metavar="COLUMN", help="a column to copy beside the recommended doses")
     add("--seed", type=int, default=0)
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    add("--quick", action="store_true", help="a smaller search, for a first look")
+    add("--set", **PAIRS, help="any other setting of learn_policy, as in --set effort 2")
+    add("--class-option", **PAIRS, help="an option of the class, as in --class-option width 6")
+    for name, kind in READING.items():
+        add(f"--{name.replace('_', '-')}", type=kind, help="of the file; see docs/your-data.md")
+    add("--no-value-labels", action="store_true", help="keep Stata's codes as numbers")
+
+    add = command(
+        "simulate", _simulate, "Rerun the Monte Carlo study.", Path("output", "study.csv")
+    )
+    add("--repetitions", type=int, default=study.REPETITIONS)
+    add("--seed", type=int, default=0)
     return top
 
 
-def _value(text: str) -> Any:
-    """A Python literal where the text is one, and otherwise the text."""
-    try:
-        return ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
-    except (ValueError, SyntaxError):
-        return text
+def _values(pairs: list[list[str]]) -> dict[str, Any]:
+    """Each value as a Python literal where it is one, and otherwise as text."""
+
+    def value(text: str) -> Any:
+        try:
+            return ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
+        except (ValueError, SyntaxError):
+            return text
+
+    parsed = {name: value(text) for name, text in pairs}
+    # Papermill would pass a tuple on as text.
+    return {name: list(v) if isinstance(v, tuple) else v for name, v in parsed.items()}
 
 
-def _run(arguments: argparse.Namespace) -> None:
-    if arguments.command == "simulate":
-        return study.write(
-            arguments.out, arguments.repetitions, arguments.seed, arguments.scheduler
-        )
-    if arguments.data:
-        os.environ["CPL_DATA"] = arguments.data
-    if arguments.offline:
+def _replicate(given: argparse.Namespace) -> None:
+    if given.data:
+        os.environ["CPL_DATA"] = given.data
+    if given.offline:
         os.environ["CPL_OFFLINE"] = "1"
-    parameters = {name: _value(text) for name, text in arguments.parameter}
-    if arguments.quick:
-        parameters["quick"] = True
-    replicate(parameters, arguments.out or places.output(), arguments.refresh)
+    parameters = _values(given.parameter) | ({"quick": True} if given.quick else {})
+    replicate(parameters, given.out, given.all, given.refresh)
+
+
+def _learn(given: argparse.Namespace) -> None:
+    if given.file.resolve() == (given.out / "doses.csv").resolve():
+        raise InputError(f"{given.file} would be overwritten. Choose another folder with --out.")
+    same = "outcome treatment covariates controls cost policy_class penalty missing seed quick"
+    parameters = {name: getattr(given, name) for name in same.split()}
+    parameters["file"], parameters["id_column"] = str(given.file), given.id
+    parameters["class_options"] = _values(given.class_option)
+    if words := given.monotone:
+        by_column = {word.rpartition("=")[0]: word.rpartition("=")[2] for word in words}
+        parameters["class_options"]["monotone"] = (
+            words[0] if len(words) == 1 and "" in by_column else by_column
+        )
+    parameters["settings"] = _values(given.set)
+    if given.propensity is not None:
+        parameters["settings"]["propensity"] = given.propensity
+    reading = {name: getattr(given, name) for name in READING if getattr(given, name) is not None}
+    parameters["reading"] = reading | ({"value_labels": False} if given.no_value_labels else {})
+    run_notebooks(EVERY[-1:], parameters, given.out, {})
+    report.write_learned(given.out, EVERY[-1], given.file)
+    print(f"Report: {given.out / 'index.html'}, with rule.json and doses.csv beside it")
+
+
+def _simulate(given: argparse.Namespace) -> None:
+    study.write(given.out, given.repetitions, given.seed, given.scheduler)
 
 
 def main(argv: list[str] | None = None) -> int:
+    given = parser().parse_args(argv)
+    if given.scheduler:
+        os.environ["CPL_SCHEDULER"] = given.scheduler
     try:
-        _run(parser().parse_args(argv))
+        given.run(given)
     except (InputError, NotebookError, OSError) as error:
         print(f"cpl: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

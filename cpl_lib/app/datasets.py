@@ -31,6 +31,13 @@ JTPA = Source(
     f"{GITHUB}/yuefang11/continuous_policy_learning/"
     "3e10f906159931abab5c47b335d2a26b2de866f2/data_cont_training.dta",
 )
+JOB_CORPS = Source(
+    "Job Corps",
+    "emp_app.csv",
+    "142bb9fcd1bb5e2b04d167f32900077601211834755e0bd566cf45e955c65141",
+    f"{GITHUB}/KColangelo/Double-ML-Continuous-Treatment/"
+    "5e2cd6c1b6bcbf372e0c06c089c85543e457e175/Empirical%20Application/emp_app.csv",
+)
 
 
 class Unavailable(Exception):

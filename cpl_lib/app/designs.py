@@ -18,8 +18,10 @@ from sklearn.base import BaseEstimator, RegressorMixin
 
 from cpl_lib.common import Array, stream
 from cpl_lib.nuisances.linear import LinearOutcome
+from cpl_lib.policy import Policy
 from cpl_lib.sample import Sample, prepare_sample
 
+BEST_WELFARE = 0.5  # the mean of c + x1
 ROLES: dict[str, Any] = {
     "outcome": "y",
     "treatment": "t",
@@ -60,7 +62,7 @@ class Design:
 
     def unit_doses(self, x: Array) -> Array:
         """The best rule π*."""
-        return RULES[self.name](x[:, 0], x[:, 1])
+        return RULES[self.name](x[:, 0], x[:, -1])
 
     def effect(self, doses: Any, x: Array) -> Array:
         return RESPONSES[self.response](doses - self.unit_doses(x))
@@ -86,16 +88,17 @@ class Design:
 
     def welfare(self, doses: Any) -> float:
         """W for one dose, or for a dose at each point of `population`."""
-        return 0.5 + float(self.effect(doses, self.population).mean())
+        return BEST_WELFARE + float(self.effect(doses, self.population).mean())
 
-    def regret(self, rule: Any) -> float:
-        """W(π*) - W(π), for anything with a `unit_doses` method."""
-        return 0.5 - self.welfare(rule.unit_doses(self.population))
+    def regret(self, rule: Policy) -> float:
+        """W(π*) - W(π), for a rule of x1 and x2, or of x1 alone."""
+        x = self.population[:, : len(rule.scales.covariates)]
+        return BEST_WELFARE - self.welfare(rule.unit_doses(x))
 
     @property
     def constant_regret(self) -> float:
         """The regret of the best single dose for everybody."""
-        return 0.5 - max(self.welfare(dose) for dose in np.linspace(0, 1, 201))
+        return BEST_WELFARE - max(self.welfare(dose) for dose in np.linspace(0, 1, 201))
 
     @property
     def status_quo(self) -> float:
@@ -104,7 +107,7 @@ class Design:
         c, weights = np.polynomial.hermite_e.hermegauss(40)
         a = self.tilt * weights @ np.tanh(c[:, None] + 2 * (x[:, 0] - 0.5)) / weights.sum()
         effects = self.effect(t, x) * (1 + a * (2 * t - 1))
-        return 0.5 + float(np.trapezoid(effects, t, axis=0).mean())
+        return BEST_WELFARE + float(np.trapezoid(effects, t, axis=0).mean())
 
 
 MAIN = [

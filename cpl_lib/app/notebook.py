@@ -2,8 +2,10 @@
 
 import ast
 import io
+import os
 import re
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -43,15 +45,16 @@ def require_parameters(given: list[str], known: list[str]) -> None:
 class Run:
     """One notebook's surroundings. Outputs hold no path, so they are the same on any machine."""
 
-    def __init__(self, quick: bool = False, n_jobs: int = -1) -> None:
+    def __init__(self, quick: bool = False, n_jobs: int = -1, simulated: bool = False) -> None:
         _refuse_misspelled_parameters()
         pd.set_option("display.max_rows", 200, "display.max_columns", 50)
         pd.set_option("display.max_colwidth", None)
+        scheduler = os.environ.get("CPL_SCHEDULER") or None
         self.quick, self.out = quick, places.output()
-        self.workers = Workers(n_jobs, places.cache(self.out))
-        self.synthetic = ""  # what to stamp on figures
+        self.workers = Workers(n_jobs, places.cache(self.out), scheduler=scheduler)
+        self.synthetic = "Synthetic data" * simulated  # what to stamp on figures
         if quick:
-            say(f"**Quick run:** at most {QUICK_DRAWS} draws and k ≤ {QUICK_K}, so no verdicts.")
+            say("**Quick run:** a smaller search than the parameters ask for, and no verdicts.")
 
     @property
     def gives_verdicts(self) -> bool:
@@ -68,7 +71,7 @@ class Run:
     @property
     def options(self) -> dict[str, Any]:
         """The keywords that make learn_policy run as this notebook does."""
-        return {"n_jobs": self.workers.n_jobs, "cache": self.workers.cache}
+        return asdict(self.workers)
 
     def jtpa(self) -> pd.DataFrame:
         return self.load(datasets.JTPA, jtpa.read, jtpa.stand_in)

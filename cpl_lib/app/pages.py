@@ -45,24 +45,27 @@ def write_page(target: Path, template: str, **values: Any) -> None:
     write_atomically(target, _templates().get_template(template).render(**values).encode())
 
 
-def write_notebook(notebook: Path, target: Path, home: str = "", code: bool = True) -> str:
-    """Write the page, and return its title. `code=False` leaves out the code and the exercises."""
+def write_notebook(notebook: Path, target: Path, home: str) -> str:
+    """Write the page, and return its title."""
+    title = nbformat.read(notebook, as_version=4).cells[0].source.splitlines()[0].lstrip("# ")
+    write_page(target, "notebook.html", title=title, blocks=render(notebook), home=home)
+    return title
+
+
+def render(notebook: Path, lesson: bool = True) -> list[str]:
+    """The cells as HTML. `lesson=False` leaves out the code, and the cells tagged "lesson"."""
     cells, blocks = nbformat.read(notebook, as_version=4).cells, []
     for cell in cells:
         if cell.cell_type == "code":
-            blocks += [highlight(cell.source, PythonLexer(), HtmlFormatter())] * code
+            blocks += [highlight(cell.source, PythonLexer(), HtmlFormatter())] * lesson
             blocks += [f'<div class="output">{_output(each)}</div>' for each in cell.outputs]
-        elif code or "lesson" not in cell.metadata.get("tags", []):
+        elif lesson or "lesson" not in cell.metadata.get("tags", []):
             blocks.append(str(markdown(cell.source)))
-    title = cells[0].source.splitlines()[0].lstrip("# ")
-    write_page(target, "notebook.html", title=title, blocks=blocks, home=home)
-    return title
+    return blocks
 
 
 def _output(output: Any) -> str:
     data = output.get("data", {"text/plain": output.get("text", "")})
-    if "application/vnd.jupyter.widget-view+json" in data:
-        return "<p><em>The sliders work when this notebook runs in JupyterLab.</em></p>"
     if "image/png" in data:
         return f'<img alt="Figure" src="data:image/png;base64,{data["image/png"].strip()}">'
     if "text/markdown" in data:

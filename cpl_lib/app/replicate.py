@@ -23,6 +23,7 @@ PAPER = [
     "06_published_computation",
     "07_figures",
 ]
+EVERY = ["00_tour", *PAPER, "08_policy_classes", "09_simulation", "10_your_own_data"]
 HARMLESS = {"n_jobs"}  # parameters that change no result
 
 
@@ -37,20 +38,25 @@ def find_data(source: datasets.Source) -> bool:
     return True
 
 
-def replicate(parameters: Mapping[str, Any], out: Path, refresh: bool = False) -> None:
+def replicate(
+    parameters: Mapping[str, Any], out: Path, every: bool = False, refresh: bool = False
+) -> None:
     """A full run on the real data, into the default folder, also refreshes figures/."""
-    names, real, quick = PAPER, find_data(datasets.JTPA), bool(parameters.get("quick"))
+    names, quick = EVERY if every or refresh else PAPER, bool(parameters.get("quick"))
+    sources = [datasets.JTPA] + [datasets.JOB_CORPS] * (names == EVERY)
+    found = {source: find_data(source) for source in sources}
+    real = found[datasets.JTPA]
     checkout = places.CHECKOUT
     if checkout and out.resolve() == checkout:
         raise InputError("--out would overwrite the committed notebooks. Choose another folder.")
     canonical = real and set(parameters) <= HARMLESS and out.resolve() == places.default_output()
-    if refresh and not (canonical and checkout and not parameters):
+    if refresh and not (canonical and checkout and all(found.values()) and not parameters):
         raise InputError("--refresh needs a checkout, the real data, and no other settings.")
 
     # The one attempt to download is over: the notebooks must all see the same data.
     at_once = min(os.cpu_count() or 1, 4) if quick else 1
     run_notebooks(names, parameters, out, {"CPL_OFFLINE": "1"}, at_once)
-    report.write_replication(out, names, parameters, real)
+    report.write_replication(out, names, parameters, found)
 
     if canonical and checkout:
         changed = refresh_figures(out / "figures", checkout / "figures")

@@ -1,6 +1,7 @@
-"""The index.html of a replication run, and its record of what was run."""
+"""The index.html of a run, and its record of what was run."""
 
 import ast
+import hashlib
 import json
 import platform
 import re
@@ -52,25 +53,41 @@ def write_record(out: Path, names: list[str], data: Mapping[str, str]) -> dict[s
 
 
 def write_replication(
-    out: Path, names: list[str], parameters: Mapping[str, Any], real: bool
+    out: Path,
+    names: list[str],
+    parameters: Mapping[str, Any],
+    found: Mapping[datasets.Source, bool],
 ) -> None:
-    folder, source = out / "notebooks", datasets.JTPA
+    folder = out / "notebooks"
     titles = {
         name: pages.write_notebook(
             folder / f"{name}.ipynb", folder / f"{name}.html", "../index.html"
         )
         for name in names
     }
-    data = {source.file: source.sha256 if real else "none: a synthetic stand-in was used"}
+    data = {s.file: s.sha256 if found[s] else "none: a synthetic stand-in was used" for s in found}
     pages.write_page(
         out / "index.html",
         "replication.html",
         title="Replication report",
-        real=real,
+        real=found[datasets.JTPA],
         quick=bool(parameters.get("quick")),
         scorecard=pd.read_csv(out / "results" / "scorecard.csv", dtype=str, keep_default_na=False),
         figures=FIGURES,
         notebooks=titles,
         results=sorted(path.name for path in (out / "results").glob("*.csv")),
         record=write_record(out, names, data),
+    )
+
+
+def write_learned(out: Path, name: str, file: Path) -> None:
+    with file.open("rb") as content:
+        checksum = hashlib.file_digest(content, "sha256").hexdigest()
+    pages.write_page(
+        out / "index.html",
+        "learned.html",
+        title=f"A rule learned from {file.name}",
+        blocks=pages.render(out / "notebooks" / f"{name}.ipynb", lesson=False),
+        notebook=name,
+        record=write_record(out, [name], {file.name: checksum}),
     )

@@ -22,6 +22,7 @@ from cpl_lib.app.notebook import assigned_names, require_parameters
 from cpl_lib.cache import write_atomically
 from cpl_lib.common import InputError
 
+WIDGET = "application/vnd.jupyter.widget-view+json"
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
@@ -121,4 +122,7 @@ def _normalise(notebook: NotebookNode) -> NotebookNode:
         cell.id, cell.metadata = f"cell-{at}", nbformat.from_dict({"tags": tags} if tags else {})
         if cell.cell_type == "code":
             cell.outputs = [each for each in cell.outputs if each.get("name") != "stderr"]
+            for each in cell.outputs:
+                if WIDGET in each.get("data", {}):  # it would be dead without its kernel
+                    each.data = {"text/markdown": "*Run this cell in JupyterLab for the sliders.*"}
     return notebook

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from cpl_lib.app import designs, places
-from cpl_lib.app.designs import DESIGNS, Design, RightModel
+from cpl_lib.app.designs import BEST_WELFARE, DESIGNS, Design, RightModel
 from cpl_lib.cache import Arrays, write_atomically
 from cpl_lib.common import Array, require_integer
 from cpl_lib.fitting import fit_cells
@@ -27,6 +27,7 @@ from cpl_lib.settings import Settings
 from cpl_lib.value import evaluate
 from cpl_lib.workers import Workers
 
+RESULTS = places.NOTEBOOKS / "09_simulation.csv"
 SIZES, FOCUS = (1000, 4000, 16_000), 4000
 REPETITIONS, DRAWS = 15, 10
 RULES = {  # the columns that hold a regret
@@ -93,7 +94,11 @@ def repeat(case: Case, seed: int) -> Arrays:
         row |= _theory(design, chosen["rademacher"])
         if case.model == "default":
             table = evaluate(sample, chosen["cv"], learners, settings, workers).table
-            truth = 0.5 - row["cv"] - np.array([0, design.status_quo, 0.5 - row["constant"]])
+            truth = (
+                BEST_WELFARE
+                - row["cv"]
+                - np.array([0, design.status_quo, BEST_WELFARE - row["constant"]])
+            )
             for name, error, se in zip(VALUES, table.estimate - truth, table.se):
                 row |= {f"{name}_error": error, f"{name}_se": se}
     return {name: np.array(value) for name, value in row.items()}
@@ -115,7 +120,7 @@ def _rivals(
     return {
         "best_cell": min(map(design.regret, paper.policies.values())),
         "no_penalty": design.regret(paper.policies[best_cell(unpenalised)]),
-        "outcome_model": 0.5 - design.welfare(CURVE_DOSES[modelled.argmax(axis=0)]),
+        "outcome_model": BEST_WELFARE - design.welfare(CURVE_DOSES[modelled.argmax(axis=0)]),
         "linear_ipw": regret_at(weighted, round(1.06 * sample.t.std() * sample.n**-0.2, 6), 1),
         "constant": design.constant_regret,
         "renormalised": regret_at(replace(scores, renormalise=True), *best_cell(paper.grid)),
@@ -177,6 +182,6 @@ def regret_parts(
     rows = []
     for ((h, k), rule), estimate in zip(choice.policies.items(), choice.grid.welfare):
         bias, regret = kernel_bias(design, rule.unit_doses(x), h), design.regret(rule)
-        error = estimate - (0.5 - regret + bias)
+        error = estimate - (BEST_WELFARE - regret + bias)
         rows.append((h, k, design.regret(best[0.25, k]), abs(error), abs(bias), regret))
     return pd.DataFrame(rows, columns=["h", "k", "deficiency", "variance", "bias", "regret"])

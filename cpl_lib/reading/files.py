@@ -97,12 +97,12 @@ def _refuse_large(path: Path, kind: str, limit: float) -> None:
 
 
 def _worksheet(path: Path, sheet: str | None) -> pd.DataFrame:
-    with path.open("rb") as file, pd.ExcelFile(file) as book:
+    with path.open("rb") as file, pd.ExcelFile(file, engine="calamine") as book:
         names = [str(name) for name in book.sheet_names]
         wanted = [name for name in names if sheet is None or plain(name) == plain(sheet)]
         if not wanted:
             raise InputError(f"{path.name} has no sheet {sheet!r}. {suggestion(sheet, names)}")
-        sheets = book.parse(wanted, header=None, dtype=object, na_filter=False)
+        sheets = pd.read_excel(book, wanted, header=None, dtype=object, na_filter=False)
     tables = [name for name, cells in sheets.items() if ((cells != "").sum() > 1).sum() > 1]
     if len(tables) > 1:
         raise InputError(f"{path.name} has tables on the sheets {tables}. Choose one with sheet.")

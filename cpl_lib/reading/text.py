@@ -75,7 +75,8 @@ def split_fields(text: str, delimiter: str | None) -> tuple[pd.DataFrame, str]:
     if text.count('"') % 2 and re.search(f'(^|[\r\n{re.escape(delimiter)}])"[^"]*$', text):
         line = text.count("\n", 0, text.rindex('"')) + 1
         raise InputError(f"A quotation mark on line {line} is never closed. Correct the file.")
-    return pd.DataFrame(list(_rows(text, delimiter)), dtype=object).fillna(""), delimiter
+    columns = itertools.zip_longest(*_rows(text, delimiter), fillvalue="")
+    return pd.DataFrame(dict(enumerate(columns)), dtype=object), delimiter
 
 
 def _rows(text: str, delimiter: str) -> Iterator[list[str]]:

@@ -1,0 +1,52 @@
+"""What notebook 10 needs beyond the library: a class by its name, and a file of doses."""
+
+import csv
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpl_lib.cache import write_atomically
+from cpl_lib.classes import CLASSES
+from cpl_lib.classes.base import PolicyClass
+from cpl_lib.columns import find_column
+from cpl_lib.common import InputError, require_choice
+from cpl_lib.result import PolicyFit
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def make_class(name: str, options: Mapping[str, Any]) -> PolicyClass:
+    require_choice("policy_class", name, CLASSES)
+    kind: Any = CLASSES[name]
+    known = [each.name for each in fields(kind)]
+    for option in options:
+        if option not in known:
+            takes = f"It takes {', '.join(known)}." if known else "It takes none."
+            raise InputError(f"{name} has no option {option!r}. {takes}")
+    return kind(**options)
+
+
+def write_doses(fit: PolicyFit, data: pd.DataFrame, id_column: str | None, path: Path) -> None:
+    """A dose for each row that has the rule's covariates.
+
+    The headers are ours, so no name of the user's can reach a spreadsheet as a formula or number.
+    """
+    columns = [find_column(data, axis.name) for axis in fit.policy.scales.covariates]
+    known = [
+        c.astype(str).isin(a.levels) if a.levels else c.notna()
+        for c, a in zip(columns, fit.policy.scales.covariates)
+    ]
+    complete, doses = np.all(known, axis=0), np.full(len(data), np.nan)
+    doses[complete] = fit.predict(data[complete])
+    table = pd.DataFrame({"row": np.arange(1, len(data) + 1), "recommended_dose": doses})
+    if id_column is not None:
+        table.insert(1, "id", [_inert(each) for each in find_column(data, id_column)])
+    write_atomically(path, table.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC).encode())
+
+
+def _inert(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell

@@ -1,0 +1,61 @@
+"""`cpl learn`."""
+
+import csv
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import toy
+
+import cpl_lib as cpl
+from cpl_lib.app import cli, own_data
+
+NAMES = {"y": "=1+1", "t": "weeks {t} $x$", "a": "007", "b": "<b>x</b>"}
+ROLES = ["--outcome", "=1+1", "--treatment", "weeks {t} $x$", "--covariates", "007", "<b>x</b>"]
+
+
+@pytest.fixture
+def file(tmp_path):
+    data = toy(300).assign(who=["=cmd()", "007", *map("p{}".format, range(298))])
+    data.loc[5, "a"] = np.nan
+    data.rename(columns=NAMES).to_csv(tmp_path / "my {data}.csv", sep=";", decimal=",", index=False)
+    return tmp_path / "my {data}.csv"
+
+
+def test_learn_writes_the_report_the_rule_and_the_doses(file, tmp_path):
+    options = [
+        "--controls",
+        "c",
+        "--monotone",
+        "007=decreasing",
+        "--missing",
+        "drop",
+        "--id",
+        "who",
+    ]
+    options += ["--set", "treatment_range", "0,10", "--quick", "--out", str(tmp_path / "out")]
+    assert cli.main(["learn", str(file), *ROLES, *options]) == 0
+
+    rule, data = cpl.load_policy(tmp_path / "out" / "rule.json"), cpl.read_table(file)
+    assert [axis.name for axis in rule.scales.covariates] == ["007", "<b>x</b>"]
+    assert rule.policy_class == cpl.Separable({"007": "decreasing"})
+    assert rule.scales.treatment.high == 10
+    doses = pd.read_csv(tmp_path / "out" / "doses.csv").recommended_dose
+    assert list(doses.index[doses.isna()]) == [5]
+    np.testing.assert_allclose(doses.dropna(), rule.predict(data.dropna()))
+    rows = list(csv.reader((tmp_path / "out" / "doses.csv").read_text().splitlines()))
+    assert [row[1] for row in rows[:3]] == ["id", "'=cmd()", "007"]
+    page = (tmp_path / "out" / "index.html").read_text("utf-8")
+    assert "&lt;b&gt;x&lt;/b&gt;" in page and "<b>x</b>" not in page
+    assert "1 dropped" in page and "Gain over the status quo" in page and "Job Corps" not in page
+
+
+def test_bad_input_gives_one_line_and_no_traceback(file, tmp_path, capsys):
+    assert cli.main(["learn", str(file), *ROLES, "--out", str(tmp_path / "out")]) == 2
+    assert capsys.readouterr().err.startswith("cpl: Values are missing in '007' (1).")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_class_option_of_another_class_is_named():
+    with pytest.raises(cpl.InputError, match="NeuralNet has no option 'monotone'. It takes width"):
+        own_data.make_class("NeuralNet", {"monotone": "increasing"})

@@ -1,0 +1,56 @@
+"""The docs against the product."""
+
+import dataclasses
+import inspect
+import pkgutil
+import re
+import shlex
+
+import pytest
+from helpers import ROOT, toy
+
+import cpl_lib as cpl
+from cpl_lib.app import cli, replicate, runner
+from cpl_lib.settings import Settings
+
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), ROOT / "data" / "README.md"]
+TEXT = {page: page.read_text("utf-8") for page in PAGES}
+
+
+def test_links_lead_somewhere():
+    for page, text in TEXT.items():
+        for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_reference_names_everything_public():
+    names = [*cpl.__all__, *inspect.signature(cpl.learn_policy).parameters]
+    names += [field.name for field in dataclasses.fields(Settings)]
+    names += [each for notebook in replicate.EVERY for each in runner.parameters_of(notebook)]
+    documented = set(re.findall(r"`(\w+)", TEXT[ROOT / "docs" / "reference.md"]))
+    assert set(names) - documented == {"data", "further"}
+
+
+def test_the_papers_map_names_real_code_and_tests():
+    tests = "".join(path.read_text("utf-8") for path in ROOT.glob("tests/*.py"))
+    rows = re.findall(r"`([\w.]+)` \| `(test_\w+)`", TEXT[ROOT / "docs" / "paper-map.md"])
+    assert len(rows) > 20
+    for code, test in rows:
+        assert pkgutil.resolve_name(f"cpl_lib.{code}") and f"def {test}(" in tests
+
+
+def test_the_commands_parse():
+    blocks = re.findall(r"```bash\n(.*?)```", "".join(TEXT.values()), re.DOTALL)
+    lines = "".join(blocks).replace("\\\n", "").splitlines()
+    commands = [shlex.split(line)[1:] for line in lines if line.startswith("cpl ")]
+    assert len(commands) >= 3 and all(cli.parser().parse_args(each).run for each in commands)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/your-data.md"])
+def test_the_python_snippets_run(page, tmp_path, monkeypatch):
+    names = {"y": "earnings", "t": "weeks", "a": "edu", "b": "prevearn", "f": "age", "c": "site"}
+    toy(100).rename(columns=names).to_stata(tmp_path / "trainees.dta")
+    monkeypatch.chdir(tmp_path)
+    (snippet,), scope = re.findall(r"```python\n(.*?)```", TEXT[ROOT / page], re.DOTALL), {}
+    exec(snippet, scope)
+    assert scope["fit"].sample.n == 100

@@ -49,6 +49,14 @@ def suggestion(name: object, known: Iterable[object]) -> str:
     return f"Choose from {listed}{', ...' if len(names) > 20 else ''}."
 
 
+def require_names(kind: str, given: Iterable[str], known: Iterable[str]) -> None:
+    known = list(known)
+    for name in given:
+        if name not in known:
+            hint = suggestion(name, known) if known else "Leave it out."
+            raise InputError(f"There is no {kind} {name!r}. {hint}")
+
+
 def require_choice(setting: str, value: object, choices: Iterable[object]) -> None:
     choices = list(choices)
     if value not in choices:

@@ -1,6 +1,8 @@
 """learn_policy: the whole method in one call."""
 
+import inspect
 from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +10,7 @@ import pandas as pd
 
 from cpl_lib.classes.base import PolicyClass
 from cpl_lib.classes.separable import Separable
-from cpl_lib.common import InputError
+from cpl_lib.common import InputError, require_names
 from cpl_lib.nuisances.given import columns_named, make_learners
 from cpl_lib.procedure import choose_policy
 from cpl_lib.result import PolicyFit
@@ -51,7 +53,9 @@ def learn_policy(
     The rule may use `covariates`; `controls` only de-confound. `bandwidths` are shares of the
     treatment's range. docs/reference.md explains every keyword, and the `further` settings.
     """
-    settings = Settings.of(
+    keywords = [*inspect.signature(learn_policy).parameters, *(f.name for f in fields(Settings))]
+    require_names("setting", further, sorted(set(keywords) - {"further"}))
+    settings = Settings(
         policy_class=Separable() if policy_class is None else policy_class,
         seed=seed,
         penalty=penalty,

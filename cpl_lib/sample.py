@@ -85,7 +85,9 @@ def prepare_sample(
     if np.ptp(as_numbers(y)) == 0:
         raise InputError(f"Outcome {y.name!r} is constant. Choose an outcome that varies.")
     axes = tuple(Axis.of_covariate(column) for column in used)
-    design = pd.concat([_design_columns(column) for column in features], axis=1)
+    # A covariate's labels have an order, so the nuisance models take them as numbers too.
+    ranked = [pd.Series(a.encode(c), name=c.name) if a.levels else c for a, c in zip(axes, used)]
+    design = pd.concat(map(_design_columns, ranked + features[len(used) :]), axis=1)
     design = design.loc[:, (design.max() > design.min()).to_numpy()]
     return Sample(
         y=as_numbers(y) - cost * doses,

@@ -1,14 +1,14 @@
 """The choices that define one run of the method, checked before any work starts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any, Self
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from cpl_lib.classes.base import PolicyClass
 from cpl_lib.classes.separable import Separable
-from cpl_lib.common import InputError, require_between, require_choice, require_integer, suggestion
+from cpl_lib.common import InputError, require_between, require_choice, require_integer
 from cpl_lib.grid import DEFAULT_RHO, Weight
 from cpl_lib.kernels import get_kernel
 from cpl_lib.penalties.rademacher import require_draws
@@ -44,14 +44,6 @@ class Settings:
     effort: float = 1.0
     time_limit: float = 30.0
     seed: int = 0
-
-    @classmethod
-    def of(cls, **given: Any) -> Self:
-        known = [each.name for each in fields(cls)]
-        for name in given:
-            if name not in known:
-                raise InputError(f"There is no setting {name!r}. {suggestion(name, known)}")
-        return cls(**given)
 
     def __post_init__(self) -> None:
         if not isinstance(self.policy_class, PolicyClass):

@@ -40,7 +40,8 @@ def evaluate(
     fold = assign_folds(sample.n, settings.outer_folds, settings.seed, "evaluation")
     doses, constant, policies = np.empty(sample.n), np.empty(sample.n), []
     settings = replace(settings, solver="multistart")
-    for held in (fold == each for each in range(settings.outer_folds)):
+    for each in workers.in_turn("Valuing the rule", settings.outer_folds):
+        held = fold == each
         without = choose_policy(sample.subset(~held), learners, settings, workers, choice.cells)
         policies.append(without.policy)
         doses[held] = without.policy.unit_doses(sample.x[held])

@@ -3,7 +3,7 @@
 import functools
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from numbers import Integral
@@ -69,6 +69,13 @@ class Workers:
                 results[at] = arrays
                 bar.update()
         return [results[at] for at in range(len(tasks))]
+
+    def in_turn(self, label: str, count: int) -> Iterator[int]:
+        """range(count), with a progress bar."""
+        with self._bar(label, count, 0) as bar:
+            for step in range(count):
+                yield step
+                bar.update()
 
     def _backend(self) -> AbstractContextManager[Any]:
         if self.scheduler is None:

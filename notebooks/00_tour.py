@@ -47,7 +47,7 @@ cloud = ax.scatter(data.x1, data.t, c=data.y - data.c - data.x1, s=14, vmin=-2.5
 x = sweep(np.zeros(2), along=0)
 ax.plot(x[:, 0], design.unit_doses(x), color="#D55E00", lw=3, label="best rule")
 ax.set(xlabel="characteristic x1", ylabel="dose received")
-ax.legend(loc="upper left")
+ax.legend(loc="upper left", framealpha=1)
 figure.colorbar(cloud, label="outcome, less the person's baseline")
 run.show(figure)
 

@@ -57,5 +57,5 @@ def test_bad_input_gives_one_line_and_no_traceback(file, tmp_path, capsys):
 
 
 def test_a_class_option_of_another_class_is_named():
-    with pytest.raises(cpl.InputError, match="NeuralNet has no option 'monotone'. It takes width"):
+    with pytest.raises(cpl.InputError, match="no NeuralNet option 'monotone'.*'width'"):
         own_data.make_class("NeuralNet", {"monotone": "increasing"})

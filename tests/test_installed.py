@@ -20,7 +20,10 @@ pytestmark = pytest.mark.xdist_group("installed")
 
 
 def uv(*arguments):
-    done = python("-m", "uv", *arguments)
+    """From the packages that set-up left in uv's cache, where that is enough."""
+    done = python("-m", "uv", "--offline", *arguments)
+    if done.returncode:
+        done = python("-m", "uv", *arguments)
     assert done.returncode == 0, done.stderr
 
 

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 
 from cpl_lib.app import datasets, jtpa, places
 from cpl_lib.cache import write_atomically
-from cpl_lib.common import InputError, require_integer, suggestion
+from cpl_lib.common import require_integer, require_names
 from cpl_lib.penalties.rademacher import require_draws
 from cpl_lib.workers import Workers
 
@@ -34,12 +34,6 @@ def assigned_names(source: str) -> list[str]:
     """The variables that a parameters cell sets."""
     nodes = ast.walk(ast.parse(source))
     return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
-
-
-def require_parameters(given: list[str], known: list[str]) -> None:
-    for name in given:
-        if name not in known:
-            raise InputError(f"There is no parameter {name!r}. {suggestion(name, known)}")
 
 
 class Run:
@@ -123,5 +117,5 @@ def _refuse_misspelled_parameters() -> None:
     history = shell.user_ns.get("In", []) if shell else []
     for declared, injected in zip(history, history[1:]):
         if injected.startswith("# Parameters\n"):
-            require_parameters(assigned_names(injected), assigned_names(declared))
+            require_names("parameter", assigned_names(injected), assigned_names(declared))
             return

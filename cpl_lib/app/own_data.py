@@ -13,7 +13,7 @@ from cpl_lib.cache import write_atomically
 from cpl_lib.classes import CLASSES
 from cpl_lib.classes.base import PolicyClass
 from cpl_lib.columns import find_column
-from cpl_lib.common import InputError, require_choice
+from cpl_lib.common import require_choice, require_names
 from cpl_lib.result import PolicyFit
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -22,11 +22,7 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def make_class(name: str, options: Mapping[str, Any]) -> PolicyClass:
     require_choice("policy_class", name, CLASSES)
     kind: Any = CLASSES[name]
-    known = [each.name for each in fields(kind)]
-    for option in options:
-        if option not in known:
-            takes = f"It takes {', '.join(known)}." if known else "It takes none."
-            raise InputError(f"{name} has no option {option!r}. {takes}")
+    require_names(f"{name} option", options, [each.name for each in fields(kind)])
     return kind(**options)
 
 

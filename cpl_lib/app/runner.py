@@ -1,5 +1,6 @@
 """Running notebooks through papermill, into files that are the same on every run."""
 
+import itertools
 import os
 import sys
 import time
@@ -18,9 +19,9 @@ from ipykernel.kernelspec import write_kernel_spec
 from nbformat import NotebookNode
 
 from cpl_lib.app import places
-from cpl_lib.app.notebook import assigned_names, require_parameters
+from cpl_lib.app.notebook import assigned_names
 from cpl_lib.cache import write_atomically
-from cpl_lib.common import InputError
+from cpl_lib.common import InputError, require_names
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 METADATA = {
@@ -51,7 +52,7 @@ def run_notebooks(
 ) -> None:
     """Execute into out/notebooks. Each notebook gets the parameters that it declares."""
     declared = {name: parameters_of(name) for name in names}
-    require_parameters(list(parameters), [each for known in declared.values() for each in known])
+    require_names("parameter", parameters, itertools.chain(*declared.values()))
 
     def run(name: str) -> None:
         started = time.monotonic()

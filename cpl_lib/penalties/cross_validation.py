@@ -25,8 +25,8 @@ def cross_validate(
     judging: Scores,
     cells: pd.DataFrame,
     search: Search,
-    folds: int = 5,
-    workers: Workers | None = None,
+    folds: int,
+    workers: Workers,
 ) -> tuple[Scores, pd.DataFrame, Judge]:
     """The welfare of each cell's rules on the folds that they were not fitted to.
 
@@ -37,7 +37,7 @@ def cross_validate(
     search = replace(search, solver="multistart", effort=search.effort / FIT_EFFORT)
 
     def held_out_doses() -> Iterator[tuple[Array, Array]]:
-        for each in range(folds):
+        for each in workers.in_turn("Cross-validation", folds):
             fits = [fit_cells(s.subset(fold != each), cells, search, workers) for s in candidates]
             rules = [rule for fit in fits for rule in fit.policies.values()]
             held = np.flatnonzero(fold == each)

@@ -47,7 +47,7 @@ def _find_header(cells: pd.DataFrame) -> int:
             "numbers are the names, give their row as header_row."
         )
     numbers = numeric.loc[full[2:]].mean() > 0.5
-    if numbers.any() and (filled & ~numeric).loc[full[1], numbers].all():
+    if numbers.any() and (filled & ~numeric).loc[full[1], numbers].mean() > 0.5:
         raise InputError(
             f"Rows {full[0] + 1} and {full[1] + 1} could each hold the column names. Choose "
             "with header_row, and remove any row of units or notes below it."

@@ -47,7 +47,10 @@ def _guess_encoding(content: bytes) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        return _guess_code_page(content)
+        text = content.decode("utf-8", "replace")
+        # Mostly sound UTF-8 is a damaged file, which a code page would garble without a word.
+        if len(text) - len(text.encode("ascii", "ignore")) <= 2 * text.count("\ufffd"):
+            return _guess_code_page(content)
     return "utf-8"
 
 

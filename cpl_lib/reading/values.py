@@ -12,7 +12,6 @@ MISSING = {"", ".", "na", "n/a", "n.a.", "nan", "null", "#n/a", "#na", "<na>", "
 MISSING_NUMBER = MISSING | {"-", "--", "–", "—", "..", "?", "none", "missing", "#div/0!", "#value!"}
 MISSING_NUMBER |= {f".{letter}" for letter in string.ascii_lowercase}  # Stata's
 CURRENCY = r"(?:US|R|A|C)?\$|[€£¥₹₩₽%]|USD|EUR|GBP|CHF"
-SPACES = " \u00a0\u202f\u2009"
 
 
 def convert_columns(data: pd.DataFrame, decimal: str | None, delimiter: str | None) -> pd.DataFrame:
@@ -67,15 +66,16 @@ def _readings(column: pd.Series, marks: str) -> dict[str, pd.Series]:
 
 def _bare(text: pd.Series) -> pd.Series:
     """Without the currency sign, if there is only one kind, and with a plain minus."""
-    if text.str.fullmatch(r"[-+.,\deE]+").all():
-        return text
+    if text.str.fullmatch(r"[-+.,0-9eE]+").all():
+        return text.str.replace(r"^(\d.*)-$", r"-\1", regex=True)
+    text = text.str.normalize("NFKC")
     if text.str.extract(f"({CURRENCY})", expand=False).nunique() == 1:
-        text = text.str.replace(f"[{SPACES}]*(?:{CURRENCY})[{SPACES}]*", "", regex=True)
+        text = text.str.replace(f" *(?:{CURRENCY}) *", "", regex=True)
     return text.str.replace("−", "-").str.replace(r"^\((.*)\)$", r"-\1", regex=True)
 
 
 def _parse(text: pd.Series, mark: str) -> pd.Series | None:
-    group = f"[{',' if mark == '.' else '.'}{SPACES}'’]"
+    group = f"[{',' if mark == '.' else '.'} '’]"
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+)"
     number = rf"[+-]?(?:(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?|inf|infinity)"
     if not text.str.fullmatch(number, case=False).all():

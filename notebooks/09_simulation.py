@@ -120,7 +120,9 @@ say(f"""With the right model, the Rademacher rule has {right.rademacher / right.
 study_views.regret_table(middle.query("model == 'default'"), "design")
 
 # %% [markdown]
-# When the best rule is constant, every attempt to tailor the dose can only add noise.
+# When the best rule is constant, every attempt to tailor the dose can only add noise. When it bends
+# (the step, the wave), the Rademacher penalty is so cautious that it keeps a straight line, and can
+# do worse than no penalty at all. That is also why its regret on the step hardly falls with $n$.
 #
 # ## Cross-validation
 #
@@ -128,7 +130,13 @@ study_views.regret_table(middle.query("model == 'default'"), "design")
 # aimed for at most 0.6 times the Rademacher rule's regret, and at most 1.6 times the best cell's.
 
 # %%
-study_views.ratios(middle, ["designs", "model"])
+pooled = pd.concat([middle, middle.assign(designs="all eight")])
+study_views.ratios(pooled, ["designs", "model"])
+
+# %% [markdown]
+# Standard errors are in brackets. Two things help cross-validation here. Its judge uses the better
+# of the given and the default outcome model, so with the right model it nearly knows the truth. And
+# it may renormalise the kernel at the ends of the range, which the best cell may not.
 
 # %% [markdown]
 # ## The three parts of regret
@@ -195,7 +203,8 @@ table.map("{:.0%}".format)
 # print((1000 * change.mean()).unstack().round(1))
 # ```
 #
-# It matters most where the best dose lies at an end of the range.
+# In most designs it hardly matters. Where it does, it can help or hurt, which is why
+# cross-validation tries both.
 #
 # </details>
 #

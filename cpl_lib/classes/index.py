@@ -94,7 +94,7 @@ def _backward(theta: Array, shape: Array, x: Array, slopes: Array, gradient: Arr
 
 
 def sign_pattern_bound(parameters: int, polynomials: int, degree: int) -> int:
-    """A VC bound: the largest n with 2^n ≤ 2 (2 e n s D / W)^W (Anthony and Bartlett, Theorem 8.3).
+    """A VC bound: the largest n with 2^n ≤ 2 (2 e n s D / W)^W, by counting sign patterns.
 
     It holds when s polynomials of degree D in W parameters decide if a point is in the subgraph.
     """

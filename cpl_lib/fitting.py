@@ -15,6 +15,7 @@ from cpl_lib.workers import Workers
 
 Cell = tuple[float, int]
 FIT_EFFORT = 3  # a rule is fitted once, where the Rademacher term averages many searches
+FEW_ROWS = 128  # with fewer distinct rows, peaks are sharp and climbs are cheap: search harder
 SEARCH_ROWS = 10_000  # past this many distinct rows, only the last climbs see them all
 
 
@@ -66,6 +67,7 @@ def as_policy(theta: np.ndarray, scores: Scores, h: float, k: int, search: Searc
 
 def fit_task(scores: Scores, h: float, complexities: tuple[int, ...], search: Search) -> Arrays:
     table = tabulate(scores, h)
+    search = replace(search, effort=search.effort * max(1, FEW_ROWS / len(table.values)))
     maximiser = Maximiser(search, scores.scales.covariates, complexities, table)
     if len(table.values) > SEARCH_ROWS:
         solutions = maximiser(table, near=maximiser(table.coarsened(SEARCH_ROWS)))

@@ -93,6 +93,7 @@ class Workers:
             disable=disable,
             delay=1,
             leave=False,
+            position=0,
             file=sys.stderr,
         )
 

@@ -71,10 +71,9 @@ def test_a_stand_in_run_says_so_everywhere_and_gives_no_verdict(out):
 
 
 def test_learn_works_when_installed(cpl):
-    toy(200).to_excel(cpl.folder / "people.xlsx", index=False)
-    cpl(
-        "learn", "people.xlsx", "--outcome", "y", "--treatment", "t", "--covariates", "a", "--quick"
-    )
+    toy(1000).to_excel(cpl.folder / "people.xlsx", index=False)
+    roles = ["--outcome", "y", "--treatment", "t", "--covariates", "a", "--controls", "c"]
+    cpl("learn", "people.xlsx", *roles)
     rule = load_policy(cpl.folder / "output" / "learn" / "rule.json")
     first, last = rule.predict(pd.DataFrame({"a": [0, 1]}))
     assert first > last + 2

@@ -1,6 +1,7 @@
 """What every notebook starts with: its data, its output folder, and honest labels."""
 
 import ast
+import gc
 import io
 import os
 import re
@@ -21,7 +22,8 @@ from cpl_lib.common import require_integer, require_names
 from cpl_lib.penalties.rademacher import require_draws
 from cpl_lib.workers import Workers
 
-PRINT_DPI, SCREEN_DPI = 300, 100
+SCREEN_DPI = 100
+PRINT_DPI = {"png": 300, "pdf": 150}  # in a PDF, only smooth fields of colour are pixels
 QUICK_DRAWS, QUICK_K = 4, 3
 
 
@@ -92,10 +94,13 @@ class Run:
         screen = _render(figure, "png", SCREEN_DPI)
         figure.set_layout_engine("none")  # laid out once, for every format
         display(Image(screen))
-        for kind in ("png", "pdf") if name else ():
-            dpi = SCREEN_DPI if self.quick else PRINT_DPI
+        for kind, dpi in PRINT_DPI.items() if name else ():
+            dpi = SCREEN_DPI if self.quick else dpi
             content = screen if (kind, dpi) == ("png", SCREEN_DPI) else _render(figure, kind, dpi)
             write_atomically(self.out / "figures" / f"{name}.{kind}", content)
+        if name and not self.quick:
+            figure.clear()
+            gc.collect()  # the figure's cycles would keep its print-sized buffers alive
 
     def save(self, table: pd.DataFrame, name: str) -> None:
         """Write a table under results/, labelled if its data are synthetic."""

@@ -16,6 +16,7 @@ import nbformat
 import papermill
 import psutil
 from ipykernel.kernelspec import write_kernel_spec
+from jupyter_client import KernelManager
 from nbformat import NotebookNode
 
 from cpl_lib.app import places
@@ -23,6 +24,8 @@ from cpl_lib.app.notebook import assigned_names
 from cpl_lib.cache import write_atomically
 from cpl_lib.common import InputError, require_names
 
+ASYNC_CLIENT = "jupyter_client.asynchronous.AsyncKernelClient"
+FORGET = "get_ipython().reset()"  # run last, so that no variable reaches the next notebook
 WIDGET = "application/vnd.jupyter.widget-view+json"
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
@@ -50,28 +53,40 @@ def run_notebooks(
     environment: Mapping[str, str],
     at_once: int = 1,
 ) -> None:
-    """Execute into out/notebooks. Each notebook gets the parameters that it declares."""
+    """Execute into out/notebooks. Each notebook gets the parameters that it declares.
+
+    With several `at_once`, each lane keeps its kernel: in a quick run, imports take half the time.
+    """
     declared = {name: parameters_of(name) for name in names}
     require_names("parameter", parameters, itertools.chain(*declared.values()))
 
-    def run(name: str) -> None:
-        started = time.monotonic()
-        mine = {key: value for key, value in parameters.items() if key in declared[name]}
-        _execute(name, mine, out / "notebooks" / f"{name}.ipynb")
-        print(f"  {name:<26} {time.monotonic() - started:4.0f} s", flush=True)
+    waiting = iter(names if at_once == 1 else names[::-1])  # the last are the slowest
+
+    def lane(_: int) -> None:
+        kernel = KernelManager(client_class=ASYNC_CLIENT) if at_once > 1 else None
+        try:
+            for name in waiting:
+                started = time.monotonic()
+                mine = {key: value for key, value in parameters.items() if key in declared[name]}
+                _execute(name, mine, out / "notebooks" / f"{name}.ipynb", kernel)
+                print(f"  {name:<26} {time.monotonic() - started:4.0f} s", flush=True)
+        finally:
+            list(waiting)  # after an error, no other lane starts a notebook
+            if kernel and kernel.has_kernel:
+                kernel.shutdown_kernel(now=True)
 
     with _kernel_environment({**environment, "CPL_OUT": str(out.resolve())}):
         pool = ThreadPoolExecutor(at_once)
         try:
-            list(pool.map(run, names if at_once == 1 else reversed(names)))  # the slowest first
+            list(pool.map(lane, range(at_once)))
         except KeyboardInterrupt:
-            pool.shutdown(wait=False, cancel_futures=True)
+            list(waiting)
             for kernel in psutil.Process().children(recursive=True):
                 with suppress(psutil.NoSuchProcess):
                     kernel.kill()
             raise
         finally:
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown()
 
 
 @contextmanager
@@ -90,17 +105,21 @@ def _kernel_environment(variables: Mapping[str, str]) -> Iterator[None]:
             os.environ.update(before)
 
 
-def _execute(name: str, parameters: dict[str, Any], target: Path) -> None:
+def _execute(
+    name: str, parameters: dict[str, Any], target: Path, kernel: KernelManager | None
+) -> None:
     with TemporaryDirectory() as folder:
         blank, executed = Path(folder, "blank.ipynb"), Path(folder, "executed.ipynb")
         notebook = source(name)
         notebook.metadata.update(METADATA)
+        notebook.cells.append(nbformat.v4.new_code_cell(FORGET))
         nbformat.write(notebook, blank)
         try:
             papermill.execute_notebook(
                 blank,
                 executed,
                 parameters,
+                km=kernel,
                 progress_bar=False,
                 request_save_on_cell_execute=False,
                 stderr_file=sys.stderr,  # progress bars
@@ -112,6 +131,7 @@ def _execute(name: str, parameters: dict[str, Any], target: Path) -> None:
             write_atomically(failed, executed.read_bytes())
             raise NotebookError(f"{name} stopped with {error.ename}: {error.evalue} See {failed}.")  # noqa: B904
         notebook = _normalise(nbformat.read(executed, as_version=4))
+    notebook.cells.pop()
     write_atomically(target, (nbformat.writes(notebook) + "\n").encode())
 
 

@@ -94,7 +94,8 @@ def _kernel_environment(variables: Mapping[str, str]) -> Iterator[None]:
     """Kernels inherit these variables, and run this interpreter whatever others are installed."""
     before = dict(os.environ)
     with TemporaryDirectory() as folder:
-        write_kernel_spec(Path(folder, "kernels", "python3"), extra_arguments=["--log-level=ERROR"])
+        quiet = ["--log-level=CRITICAL"]  # a kernel logs its own shutdown as an error
+        write_kernel_spec(Path(folder, "kernels", "python3"), extra_arguments=quiet)
         os.environ.setdefault("CPL_PROGRESS", "text")
         os.environ.pop("MPLBACKEND", None)
         os.environ.update(variables, JUPYTER_PATH=folder)

@@ -13,6 +13,7 @@ PARTS = {
     for each in (
         solver.draws,
         solver.fits,
+        solver.bounds,
         scale.cores,
         scale.rows,
         scale.million,

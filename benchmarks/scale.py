@@ -7,6 +7,7 @@ from contextlib import suppress
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import psutil
 from solver import CONTINUOUS, samples, timed
@@ -38,13 +39,16 @@ def cores() -> pd.DataFrame:
 def rows() -> pd.DataFrame:
     """learn_policy on simulated data, nuisances included, each in a process of its own."""
     found = []
-    for options in (
-        {"penalty": "rademacher", "draws": 20},
-        {"penalty": "holdout"},
-        {"penalty": "cv"},
-    ):
-        small, large = (_learn_apart(n, options) for n in (5000, 50_000))
-        found.append((options["penalty"], *small, *large, large[0] / small[0]))
+    for name, options in {
+        "holdout": {"penalty": "holdout"},
+        "cv": {"penalty": "cv"},
+        "rademacher": {"penalty": "rademacher"},
+        "rademacher, one grid": {"penalty": "rademacher", "bandwidths": bandwidth_grid(5000, 1)},
+    }.items():
+        # The short run goes before and after the long one, because a machine's speed drifts.
+        before, large, after = (_learn_apart(n, options) for n in (5000, 50_000, 5000))
+        small = np.mean([before, after], axis=0)
+        found.append((name, *small, *large, large[0] / small[0]))
     columns = ["penalty", "5,000: s", "5,000: GB", "50,000: s", "50,000: GB", "time ratio"]
     return pd.DataFrame(found, columns=columns).round(2)
 

@@ -10,15 +10,17 @@ import pandas as pd
 from baseline import slsqp
 
 from cpl_lib.app import datasets, jtpa
-from cpl_lib.app.designs import Design
+from cpl_lib.app.designs import CONFIRMATION, MAIN, Design
 from cpl_lib.fitting import fit_cells
 from cpl_lib.nuisances.crossfit import cross_fit
 from cpl_lib.penalties.rademacher import signs
+from cpl_lib.sample import Sample
 from cpl_lib.scores import Scores, tabulate
 from cpl_lib.solvers.search import Maximiser, Search
 
 CELLS = list(itertools.product([0.1, 0.25, 0.5], [1, 4, 8]))
 DRAWS, LONG_EFFORT = 40, 25
+TIE = 1e-12  # sd(Y): two searches that end on one peak differ by rounding
 CONTINUOUS = Design("kinked", "kink", levels=(1001, 1001))  # hardly any two rows merge
 
 
@@ -32,11 +34,12 @@ def samples() -> Iterator[tuple[str, Scores]]:
         name, raw = "JTPA", jtpa.read(datasets.locate(datasets.JTPA))
     except datasets.Unavailable:
         name, raw = "synthetic stand-in", jtpa.stand_in()
-    for label, sample in {
-        name: jtpa.sample(jtpa.cut(raw)),
-        "simulated": CONTINUOUS.sample(4000),
-    }.items():
-        yield label, Scores.of(sample, cross_fit(sample, jtpa.LEARNERS))
+    yield name, _scores(jtpa.sample(jtpa.cut(raw)))
+    yield "simulated", _scores(CONTINUOUS.sample(4000))
+
+
+def _scores(sample: Sample) -> Scores:
+    return Scores.of(sample, cross_fit(sample, jtpa.LEARNERS))
 
 
 def draws() -> pd.DataFrame:
@@ -45,15 +48,17 @@ def draws() -> pd.DataFrame:
     for (name, scores), (h, k) in itertools.product(samples(), CELLS):
         fold = scores.subset(scores.fold == 0)
         table, axes = tabulate(fold, h, merge=False), fold.scales.covariates
-        long = Maximiser(Search(jtpa.RULES, 1, LONG_EFFORT), axes, [k], table, many=True)
-        long(table.flipped(np.ones(fold.n)))  # loads the compiled code, outside the timing
-        ours, set_up = timed(Maximiser, Search(jtpa.RULES), axes, [k], table, many=True)
-        found = []
-        for draw in range(DRAWS):  # in turn, so that a slow spell of the machine hits both
-            flipped = table.flipped(signs(fold.n, 0, 0, draw))
-            (solution,), seconds = timed(ours, flipped, draw)
-            theirs, their_seconds = timed(slsqp, flipped, k, rng)
-            best = max(long(flipped, draw)[0].total, solution.total, theirs)
+        flips = np.array([signs(fold.n, 0, 0, draw) for draw in range(DRAWS)], float)
+        streams = [(draw,) for draw in range(DRAWS)]
+        long = Maximiser(Search(jtpa.RULES, 1, LONG_EFFORT), axes, [k])
+        maximiser, set_up = timed(Maximiser, Search(jtpa.RULES), axes, [k])
+        ours, found = maximiser.flipping(table, flips, streams), []
+        # In turn, so that a slow spell of the machine hits both. The long search goes first, and
+        # so loads the compiled code outside the timing.
+        for row, (longest,) in zip(flips, long.flipping(table, flips, streams)):
+            (solution,), seconds = timed(next, ours)
+            theirs, their_seconds = timed(slsqp, table.flipped(row), k, rng)
+            best = max(longest.total, solution.total, theirs)
             found.append((solution.total, theirs, best, seconds + set_up / DRAWS, their_seconds))
         value, theirs, best, seconds, their_seconds = np.mean(found, axis=0)
         shares = (100 * value / best, 100 * theirs / best)
@@ -65,18 +70,26 @@ def draws() -> pd.DataFrame:
 
 
 def fits() -> pd.DataFrame:
-    """Our welfare less the baseline's, in thousandths of sd(Y); and small cases against Gurobi."""
+    """Our welfare less the baseline's, in sd(Y): in the nine cells, and in those of each design."""
+    further = ((design.name, _scores(design.sample(2000))) for design in MAIN + CONFIRMATION)
     rows, rng, search = [], np.random.default_rng(0), Search(jtpa.RULES)
-    for name, scores in samples():
-        leads = []
-        for h, k in CELLS:
+    for name, scores in itertools.chain(samples(), further):
+        leads = np.empty(len(CELLS))
+        for at, (h, k) in enumerate(CELLS):
             table = tabulate(scores, h)
             ours = fit_cells(scores, pd.DataFrame({"h": [h], "k": [k]}), search).grid.welfare[0]
-            leads.append(1e3 * (ours - table.welfare(slsqp(table, k, rng))) / table.spread)
-        cells = pd.DataFrame(CELLS, columns=["h", "k"])
+            leads[at] = (ours - table.welfare(slsqp(table, k, rng))) / table.spread
+        counts = (np.sum(leads > TIE), np.sum(np.abs(leads) <= TIE), np.sum(leads < -TIE))
+        rows.append((name, *counts, f"{leads.min():.0e}", f"{leads.max():.0e}"))
+    return pd.DataFrame(rows, columns=["data", "ahead", "tied", "behind", "least", "largest"])
+
+
+def bounds() -> pd.DataFrame:
+    """Small cases against Gurobi's proven bound."""
+    rows, cells = [], pd.DataFrame(CELLS, columns=["h", "k"])
+    for name, scores in samples():
         few = scores.subset(np.arange(16))
-        bounds = fit_cells(few, cells, Search(jtpa.RULES, solver="gurobi")).grid.welfare_bound
-        gaps = (bounds - fit_cells(few, cells, search).grid.welfare) / (bounds - few.y.mean())
-        rows.append((name, min(leads), max(leads), 100 * gaps.max()))
-    columns = ["data", "least lead", "largest lead", "largest gap to the bound, % of the gain"]
-    return pd.DataFrame(rows, columns=columns).round(4)
+        bound = fit_cells(few, cells, Search(jtpa.RULES, solver="gurobi")).grid.welfare_bound
+        ours = fit_cells(few, cells, Search(jtpa.RULES)).grid.welfare
+        rows.append((name, 100 * ((bound - ours) / (bound - few.y.mean())).max()))
+    return pd.DataFrame(rows, columns=["data", "largest gap, % of the gain"]).round(4)

@@ -16,6 +16,7 @@ from cpl_lib.workers import Workers
 Cell = tuple[float, int]
 FIT_EFFORT = 3  # a rule is fitted once, where the Rademacher term averages many searches
 FEW_ROWS = 128  # with fewer distinct rows, peaks are sharp and climbs are cheap: search harder
+NUDGES = 16  # restarts near the best rule while polishing it, at effort 1
 SEARCH_ROWS = 10_000  # past this many distinct rows, only the last climbs see them all
 
 
@@ -32,12 +33,18 @@ def by_bandwidth(cells: pd.DataFrame) -> list[tuple[float, tuple[int, ...]]]:
 
 
 def fit_cells(
-    scores: Scores, cells: pd.DataFrame, search: Search, workers: Workers | None = None
+    scores: Scores,
+    cells: pd.DataFrame,
+    search: Search,
+    workers: Workers | None = None,
+    final: bool = True,
 ) -> Fits:
-    """π̂_{h,k} = argmax over Π_k of mean_i Γ_i(π(X_i)), for each admissible cell."""
-    harder = replace(search, effort=FIT_EFFORT * search.effort)
+    """π̂_{h,k} = argmax over Π_k of mean_i Γ_i(π(X_i)), for each admissible cell.
+
+    `final` rules, which may be reported, get a longer search and a polish.
+    """
     groups, exact = by_bandwidth(cells), search.solver == "gurobi"
-    tasks = [(scores, h, ks, harder) for h, ks in groups]
+    tasks = [(scores, h, ks, search, final) for h, ks in groups]
     results = (workers or Workers()).run("Fitting rules", fit_task, tasks, reusable=search.reusable)
     rows, policies = [], {}
     for (h, ks), result in zip(groups, results):
@@ -65,14 +72,16 @@ def as_policy(theta: np.ndarray, scores: Scores, h: float, k: int, search: Searc
     return Policy(rules, parameters, scores.scales, h, k)
 
 
-def fit_task(scores: Scores, h: float, complexities: tuple[int, ...], search: Search) -> Arrays:
+def fit_task(
+    scores: Scores, h: float, complexities: tuple[int, ...], search: Search, final: bool = False
+) -> Arrays:
     table = tabulate(scores, h)
-    search = replace(search, effort=search.effort * max(1, FEW_ROWS / len(table.values)))
-    maximiser = Maximiser(search, scores.scales.covariates, complexities, table)
-    if len(table.values) > SEARCH_ROWS:
-        solutions = maximiser(table, near=maximiser(table.coarsened(SEARCH_ROWS)))
-    else:
-        solutions = maximiser(table)
+    rows, effort = len(table.values), search.effort * (FIT_EFFORT if final else 1)
+    search = replace(search, effort=effort * max(1, FEW_ROWS / rows))
+    maximiser = Maximiser(search, scores.scales.covariates, complexities)
+    near = maximiser(table.coarsened(SEARCH_ROWS)) if rows > SEARCH_ROWS else ()
+    nudges = int(NUDGES * effort * min(1, SEARCH_ROWS / rows)) if final else None
+    solutions = maximiser(table, near=near, nudges=nudges)
     bounds = np.full(len(complexities), np.nan)
     if search.solver == "gurobi":
         for at, sieve in enumerate(maximiser.sieves):

@@ -11,10 +11,11 @@ import psutil
 
 from cpl_lib.common import InputError
 from cpl_lib.nuisances.crossfit import CURVE_DOSES
+from cpl_lib.penalties.rademacher import DRAWS_PER_TASK
 from cpl_lib.sample import Sample
 from cpl_lib.scores import table_width
 from cpl_lib.settings import Settings
-from cpl_lib.solvers.search import PATIENCE, POOL_BYTES, pool_size
+from cpl_lib.solvers.search import PATIENCE, SCREEN_RULES, pool_size
 from cpl_lib.workers import Workers
 
 CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -37,7 +38,7 @@ def needs(sample: Sample, cells: pd.DataFrame, settings: Settings) -> tuple[floa
     each = 16.0 * rules * cells.groupby("k").vc.max().sum()  # VC stands in for the length of θ
     if settings.penalty == "rademacher":
         shared += 50.0 * settings.folds * settings.draws * len(cells)
-        each += cells.k.nunique() * min(POOL_BYTES, 2 * pool_size(settings.effort) * rows)
+        each += 8.0 * n / settings.folds * (SCREEN_RULES + 2 * min(settings.draws, DRAWS_PER_TASK))
         rows += n
     return shared, each + 4.0 * rows * table_width(cells.h.min())
 

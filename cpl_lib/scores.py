@@ -87,14 +87,14 @@ class Table:
 
     def flipped(self, signs: Array) -> Self:
         """The table of one Rademacher draw, from a table with a row a person."""
-        values = np.zeros((self.x.shape[1], self.values.shape[1]), dtype=np.float32)
-        _add_rows(self.values, signs.astype(np.float32), self.group, values)
+        values = np.zeros((self.x.shape[1], self.values.shape[1]), np.float32, order="F")
+        _add_rows(self.values.T, signs.astype(np.float32), self.group, values.T)
         return replace(self, values=values)
 
     def coarsened(self, rows: int) -> Self:
         """A table of at most this many rows, in which neighbours share their mean covariates."""
         for levels in np.unique(np.geomspace(2, 256, 15).round())[::-1]:
-            _, box = _distinct_rows(np.minimum(np.floor(self.x.T * levels), levels - 1))
+            _, box = _distinct_rows(np.minimum(np.floor(self.x.T * levels), levels - 1) / levels)
             if box.max() < rows:
                 break
         means = [np.bincount(box, values) / np.bincount(box) for values in self.x]
@@ -112,7 +112,7 @@ def tabulate(scores: Scores, h: float, merge: bool = True) -> Table:
     width, centre, spread = table_width(h), float(scores.y.mean()), float(scores.y.std()) or 1.0
     distances = np.arange(KERNEL_SUBSTEPS * (width - 1) + 2) / (KERNEL_SUBSTEPS * (width - 1))
     profile = get_kernel(scores.kernel).weight(distances / h) / h
-    values = np.zeros((x.shape[1] if merge else scores.n, width), dtype=np.float32)
+    values = np.zeros((x.shape[1] if merge else scores.n, width), np.float32, order="F")
     people = (scores.y, scores.t, scores.density, scores.curves)
     row = group if merge else np.arange(scores.n)
     mass = scores.mass(np.linspace(0, 1, width), h)
@@ -120,8 +120,15 @@ def tabulate(scores: Scores, h: float, merge: bool = True) -> Table:
     return Table(values, x, group, h, centre, spread, float(np.sqrt(variance)))
 
 
+def z_order(x: Array) -> Array:
+    """An order of the rows of x in which near rows, and so their doses, mostly lie together."""
+    bits = np.unpackbits(np.minimum(256 * x, 255).astype(np.uint8)[:, None], axis=1)
+    interleaved = np.packbits(bits.reshape(len(x), -1), axis=1)
+    return np.lexsort([*x.T[::-1], *interleaved.T[::-1]])
+
+
 def _distinct_rows(x: Array) -> tuple[Array, Array]:
-    order = np.lexsort(x.T[::-1])  # much faster than np.unique(axis=0)
+    order = z_order(x)
     first = np.append(True, np.diff(x[order], axis=0).any(axis=1))
     group = np.empty(len(x), dtype=np.int64)
     group[order] = np.cumsum(first) - 1
@@ -150,7 +157,7 @@ def _fill(
     """Add each person's scores to their row. Returns the sum of the scores' variances."""
     width, variance = values.shape[1], 0.0
     doses, inverse_mass = np.arange(width) / (width - 1), 1 / mass
-    for i in range(len(y)):
+    for i in np.argsort(row, kind="mergesort"):
         curve, out, inverse_density = curves[i], values[row[i]], 1 / density[i]
         total, squares = 0.0, 0.0
         for j in range(width):
@@ -166,7 +173,6 @@ def _fill(
 
 @njit(cache=True, nogil=True)
 def _add_rows(values: Array, signs: Array, group: Array, out: Array) -> None:
-    for i in range(len(values)):
-        source, target = values[i], out[group[i]]
-        for j in range(len(source)):
-            target[j] += signs[i] * source[j]
+    for source, target in zip(values, out):
+        for i in range(len(source)):
+            target[np.uint64(group[i])] += signs[i] * source[i]

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import learn, toy
+from scipy.optimize import linprog
 
 from cpl_lib import InputError, Separable
 from cpl_lib.fitting import fit_cells
-from cpl_lib.scores import Table
-from cpl_lib.solvers.search import Maximiser, Search
+from cpl_lib.scores import Table, tabulate
+from cpl_lib.solvers.search import Maximiser, Search, screen_flips
 
 FALLING = Separable("decreasing")
 
@@ -27,7 +28,7 @@ def test_a_planted_optimum_is_recovered_among_decoys(scores, rules):
     bumps = [np.exp(-(((doses - at[:, None]) / 0.08) ** 2)) for at in (planted, decoys)]
     values = np.maximum(bumps[0], 0.9 * bumps[1]).astype(np.float32)
     table = Table(values, scores.x.T.copy(), np.arange(scores.n), 0.1, 0.0, 1.0, 3.0)
-    maximiser = Maximiser(Search(rules), scores.scales.covariates, [4], table)
+    maximiser = Maximiser(Search(rules), scores.scales.covariates, [4])
     found = rules.parameters(maximiser(table)[0].theta, maximiser.sieves[0])
     assert np.abs(rules.doses(found, scores.x) - planted).max() < 0.01
 
@@ -45,6 +46,41 @@ def test_the_solver_reaches_gurobis_proven_optimum(scores, rules, h, k, first):
     assert -1e-6 < bound - ours < 0.005 * gain
     doses = exact.policies[h, k].unit_doses(few.x)
     assert literal.welfare(few, doses, h) == pytest.approx(bound, abs=0.02 * gain)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_polish_reaches_the_linear_programs_optimum_of_a_concave_table(scores, seed):
+    rng, k, n, x = np.random.default_rng(seed), 4, 60, scores.x[:60]
+    doses, peaks = np.linspace(0, 1, 33), 0.9 - 0.4 * x.sum(axis=1) + rng.normal(0, 0.1, n)
+    values = -np.abs(doses - np.round(32 * peaks)[:, None] / 32) * rng.integers(1, 5, (n, 1))
+    ramps = 1 - np.clip(k * x[:, :, None] - np.arange(k), 0, 1).reshape(n, -1)
+    design, slopes = np.column_stack([np.ones(n), ramps]), 32 * np.diff(values)
+    # Each person's value lies below every line of their table; the weights sum to at most 1.
+    below = [np.hstack([-slope[:, None] * design, np.eye(n)]) for slope in slopes.T]
+    weights = np.append(np.ones(design.shape[1]), np.zeros(n))
+    exact = linprog(
+        weights - 1,
+        np.vstack([*below, weights]),
+        np.append((values[:, :-1] - slopes * doses[:-1]).T, 1),
+        bounds=[(0 if weight else None, None) for weight in weights],
+    )
+    table = Table(values.astype(np.float32), x.T.copy(), np.arange(n), 0.3, 0.0, 1.0, 3.0)
+    maximiser = Maximiser(Search(FALLING), scores.scales.covariates, [k])
+    assert maximiser(table, nudges=16)[0].total == pytest.approx(-exact.fun, abs=1e-8)
+
+
+def test_screening_all_draws_at_once_gives_each_draws_own_sums(scores):
+    twins = scores.subset(np.arange(150) % 100)
+    table, flips = (
+        tabulate(twins, 0.2, merge=False),
+        np.random.default_rng(0).choice([-1, 1], (3, 150)),
+    )
+    sieve = FALLING.sieve(2, scores.scales.covariates)
+    pool = FALLING.random(sieve, np.random.default_rng(1), 37)
+    doses = np.array([FALLING.doses(FALLING.parameters(each, sieve), twins.x) for each in pool])
+    exact = np.array([twins.at(np.round(50 * each) / 50, 0.2) for each in doses])
+    expected = flips @ (exact.T - table.centre) / table.spread
+    np.testing.assert_allclose(screen_flips(sieve, pool, table, flips), expected, atol=0.05)
 
 
 def test_gurobi_improves_on_a_poor_start(scores):

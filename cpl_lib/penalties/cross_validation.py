@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cpl_lib.common import Array, assign_folds
-from cpl_lib.fitting import FIT_EFFORT, by_bandwidth, fit_cells
+from cpl_lib.fitting import by_bandwidth, fit_cells
 from cpl_lib.judge import Judge, choose_judge
 from cpl_lib.scores import Scores
 from cpl_lib.solvers.search import Search
@@ -34,11 +34,12 @@ def cross_validate(
     cell, its table of h, k and cv_welfare, and the judge.
     """
     fold = assign_folds(judging.n, folds, search.seed, "cross-validation")
-    search = replace(search, solver="multistart", effort=search.effort / FIT_EFFORT)
+    search = replace(search, solver="multistart")
 
     def held_out_doses() -> Iterator[tuple[Array, Array]]:
         for each in workers.in_turn("Cross-validation", folds):
-            fits = [fit_cells(s.subset(fold != each), cells, search, workers) for s in candidates]
+            parts = (scores.subset(fold != each) for scores in candidates)
+            fits = [fit_cells(part, cells, search, workers, final=False) for part in parts]
             rules = [rule for fit in fits for rule in fit.policies.values()]
             held = np.flatnonzero(fold == each)
             for rows in np.array_split(held, -(-len(held) // BLOCK)):

@@ -8,7 +8,7 @@ import pandas as pd
 from cpl_lib.cache import Arrays
 from cpl_lib.common import Array, InputError, require_integer, stream
 from cpl_lib.fitting import by_bandwidth
-from cpl_lib.scores import Scores, tabulate
+from cpl_lib.scores import Scores, tabulate, z_order
 from cpl_lib.solvers.search import Maximiser, Search
 from cpl_lib.workers import Workers
 
@@ -62,11 +62,11 @@ def rademacher_penalty(
 def _draw_task(
     scores: Scores, h: float, ks: tuple[int, ...], search: Search, fold: int, block: range
 ) -> Arrays:
+    order = z_order(scores.x)
     # The table leaves out the outcome's mean, which cancels within each pair of draws.
-    table = tabulate(scores, h, merge=False)
-    maximiser = Maximiser(search, scores.scales.covariates, ks, table, many=True)
-    totals = []
-    for draw in block:
-        flipped = table.flipped(signs(scores.n, search.seed, fold, draw))
-        totals.append([solution.total for solution in maximiser(flipped, fold, draw)])
+    table = tabulate(scores.subset(order), h, merge=False)
+    flips = np.array([signs(scores.n, search.seed, fold, draw)[order] for draw in block], float)
+    maximiser = Maximiser(search, scores.scales.covariates, ks)
+    found = maximiser.flipping(table, flips, [(fold, draw) for draw in block])
+    totals = [[solution.total for solution in solutions] for solutions in found]
     return {"suprema": 2 * table.spread * np.array(totals) / scores.n}

@@ -13,6 +13,7 @@ from numba.core.errors import NumbaExperimentalFeatureWarning
 
 from cpl_lib.common import Array
 
+BLOCK = 128  # rows at a time
 MEMORY = 6  # the pairs of steps that L-BFGS keeps
 ELITE = 4  # the local maxima that get mutated
 REFOUND = 5.0  # how much patience a climb uses up when it ends at the record again
@@ -22,16 +23,27 @@ REFOUND = 5.0  # how much patience a climb uses up when it ends at the record ag
 def _evaluate(
     forward: Any, theta: Array, shape: Array, x: Array, table: Array, out: Array
 ) -> float:
-    """The objective. Leaves each row's slope, per table step, in `out`."""
+    """The objective, from a table with a row a dose. Leaves the slopes, per step, in `out`."""
     forward(theta, shape, x, out)
-    last, total = table.shape[1] - 1, 0.0
-    for i in range(len(out)):
-        position = out[i] * last
-        j = min(uint64(np.int64(position)), uint64(last - 1))
-        left = np.float64(table[i, j])
-        out[i] = table[i, j + uint64(1)] - left
-        total += left + (position - np.int64(j)) * out[i]
-    return total
+    flat, rows, last = table.reshape(-1), len(out), len(table) - 1
+    places, sums, ends = (
+        np.empty(BLOCK, np.uint64),
+        np.zeros(BLOCK),
+        np.empty((2, BLOCK), np.float32),
+    )
+    # Three passes, so that the arithmetic is vectorised and many slow look-ups overlap.
+    for start in range(0, rows, BLOCK):
+        block = out[start : start + BLOCK]
+        for i in range(len(block)):
+            j = np.int32(min(np.uint32(np.int32(block[i] * last)), np.uint32(last - 1)))
+            block[i], places[i] = block[i] * last - j, j * rows + start + i
+        for i in range(len(block)):
+            ends[0, i], ends[1, i] = flat[places[i]], flat[places[i] + uint64(rows)]
+        for i in range(len(block)):
+            slope = np.float64(ends[1, i]) - ends[0, i]
+            sums[i] += ends[0, i] + block[i] * slope
+            block[i] = slope
+    return sums.sum()
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -141,19 +153,20 @@ def _mutate(theta: Array, other: Array, lower: Array, upper: Array, rng: Any) ->
 
 
 @njit(cache=True, nogil=True)
-def _screen(problem: Any, pool: Array, columns: Array) -> Array:
-    """The pool's rules, most promising first."""
+def look_up(doses: Array, group: Array, table: Array, out: Array) -> None:
+    """Each person's score at the table's step nearest to their group's dose."""
+    last = uint64(len(table) - 1)
+    for i in range(len(out)):
+        out[i] = table[min(uint64(np.int64(doses[uint64(group[i])] * last + 0.5)), last), i]
+
+
+@njit(cache=True, nogil=True)
+def _screen(problem: Any, pool: Array) -> Array:
     forward, _, shape, _, _, x, table = problem
-    values, work = np.zeros(len(pool), np.float32), np.empty(x.shape[1])
-    if len(columns):
-        for i in range(len(table)):
-            row, column = table[i], columns[i]
-            for rule in range(len(pool)):
-                values[rule] += row[column[rule]]
-    else:
-        for rule in range(len(pool)):
-            values[rule] = _evaluate(forward, pool[rule], shape, x, table, work)
-    return np.argsort(-values)
+    values, work = np.empty(len(pool)), np.empty(x.shape[1])
+    for rule in range(len(pool)):
+        values[rule] = _evaluate(forward, pool[rule], shape, x, table, work)
+    return values
 
 
 @njit(cache=True, nogil=True)
@@ -167,7 +180,7 @@ def search(
     table: Array,
     warm: Array,
     pool: Array,
-    columns: Array,
+    screened: Array,
     reach: float,
     tolerance: float,
     patience: float,
@@ -180,7 +193,7 @@ def search(
     record; a climb that finds the record again counts for more, so easy problems end early.
     """
     problem = (forward, backward, shape, lower, upper, x, table)
-    order = _screen(problem, pool, columns)
+    order = np.argsort(-(screened if len(screened) else _screen(problem, pool)))
     limit = len(warm) + int(4 * patience) + 4
     maxima, values = np.empty((limit, len(lower))), np.full(limit, -np.inf)
     record, waited, fresh, climbs = -np.inf, 0.0, 0, 0
@@ -211,16 +224,93 @@ def search(
     return best, _ascend(problem, best, reach / 5, tolerance / 30, -np.inf), climbs
 
 
-def _compile_search() -> None:
-    """Fix the signature, so that one cached compilation serves every policy class."""
+@njit(cache=True, nogil=True)
+def _learn_curvature(inverse: Array, move: Array, bend: Array) -> None:
+    """The BFGS update of the inverse Hessian, in place."""
+    curvature = _dot(move, bend)
+    if curvature < 1e-100:
+        return
+    image = np.array([_dot(row, bend) / curvature for row in inverse])
+    weight = (1 + _dot(bend, image)) / curvature
+    for a in range(len(move)):
+        for b in range(len(move)):
+            inverse[a, b] += weight * move[a] * move[b] - image[a] * move[b] - move[a] * image[b]
+
+
+@njit(cache=True, nogil=True)
+def _converge(problem: Any, theta: Array, reach: float, tolerance: float) -> float:
+    """Climb from θ, in place, by full BFGS with weak Wolfe steps.
+
+    It is slower than `_ascend`, but follows the ridges that the table's corners make, where
+    `_ascend` stalls (Lewis and Overton, 2013).
+    """
+    forward, backward, shape, lower, upper, x, table = problem
+    slopes, gradient, ahead = np.empty(x.shape[1]), np.empty_like(theta), np.empty_like(theta)
+    value = _evaluate(forward, theta, shape, x, table, slopes)
+    backward(theta, shape, x, slopes, gradient)
+    inverse, slow = np.eye(len(theta)) * reach / (np.abs(gradient).max() + 1e-12), 0
+    for _ in range(300):
+        free = np.where(gradient > 0, theta < upper, theta > lower)
+        pull = gradient * free
+        direction = np.array([_dot(row, pull) for row in inverse]) * free
+        step, too_short, too_long = 1.0, 0.0, np.inf
+        for _ in range(30):
+            trial = np.minimum(np.maximum(theta + step * direction, lower), upper)
+            reached, move = _evaluate(forward, trial, shape, x, table, slopes), trial - theta
+            if reached > value:
+                backward(trial, shape, x, slopes, ahead)
+                if _dot(ahead, move) <= 0.9 * _dot(gradient, move):
+                    break
+                too_short = step
+            else:
+                too_long = step
+            step = min(2 * step, (too_short + too_long) / 2)
+        if not reached > value:
+            break
+        _learn_curvature(inverse, move, (gradient - ahead) * free)
+        slow = slow + 1 if reached - value < tolerance else 0
+        theta[:], gradient[:], value = trial, ahead, reached
+        if slow > 5:
+            break
+    return value
+
+
+@njit(cache=True, nogil=True)
+def polish(
+    forward: Any,
+    backward: Any,
+    shape: Array,
+    lower: Array,
+    upper: Array,
+    x: Array,
+    table: Array,
+    start: Array,
+    nudges: Array,
+    reach: float,
+    noise: float,
+) -> tuple[Array, float]:
+    """The very top of the peak at `start`, or of a higher one that a nudge of θ leads to."""
+    problem, best = (forward, backward, shape, lower, upper, x, table), start.copy()
+    record = _converge(problem, best, reach, 1e-12 * noise)
+    for nudge in nudges:
+        theta = np.minimum(np.maximum(best + nudge, lower), upper)
+        if _converge(problem, theta, np.abs(nudge).max(), 1e-7 * noise) > record + 1e-12 * noise:
+            best, record = theta, _converge(problem, theta, reach, 1e-12 * noise)
+    return best, record
+
+
+def _compile_entries() -> None:
+    """Fix the signatures, so that one cached compilation serves every policy class."""
     real, vector, matrix, shape = types.f8, types.f8[::1], types.f8[:, ::1], types.i8[::1]
     forward = types.FunctionType(types.void(vector, shape, matrix, vector))
     backward = types.FunctionType(types.void(vector, shape, matrix, vector, vector))
     problem = (forward, backward, shape, vector, vector, matrix, types.f4[:, ::1])
-    starts = (matrix, matrix, types.u2[:, ::1])
+    starts = (matrix, matrix, vector)
     with warnings.catch_warnings(action="ignore", category=NumbaExperimentalFeatureWarning):
         search.compile((*problem, *starts, real, real, real, typeof(np.random.default_rng(0))))
+        polish.compile((*problem, vector, matrix, real, real))
     search.disable_compile()
+    polish.disable_compile()
 
 
-_compile_search()
+_compile_entries()

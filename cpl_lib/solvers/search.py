@@ -1,11 +1,11 @@
 """The default solver: screened starts, quasi-Newton climbs and mutations, warm along k."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from cpl_lib.classes.base import PolicyClass
+from cpl_lib.classes.base import PolicyClass, Sieve
 from cpl_lib.columns import Axis
 from cpl_lib.common import (
     Array,
@@ -22,7 +22,7 @@ POOL = 1024  # random rules screened, at effort 1
 FULL_POOL_FROM = 12  # parameters; a smaller class is covered by fewer rules
 PATIENCE = 92  # climbs without a new record before a search ends, at effort 1
 TOLERANCE = 2e-3  # a gain below this share of the table's noise ends a climb
-POOL_BYTES = 2**27  # the most that one pool's looked-up doses may take
+SCREEN_RULES = 32  # rules whose scores are held at once
 
 
 def pool_size(effort: float) -> int:
@@ -61,53 +61,82 @@ class Solution:
 class Maximiser:
     """Maximises tables that share their covariates and bandwidth over Π_k, for several k."""
 
-    def __init__(
-        self,
-        search: Search,
-        axes: tuple[Axis, ...],
-        complexities: Sequence[int],
-        like: Table,
-        many: bool = False,
-    ) -> None:
-        """With `many` tables to come, it pays to work out the pools' doses in advance."""
+    def __init__(self, search: Search, axes: tuple[Axis, ...], complexities: Sequence[int]) -> None:
         self.search = search
         self.sieves = [search.policy_class.sieve(k, axes) for k in sorted(complexities)]
         self.pools = []
         for sieve in self.sieves:
             count = pool_size(search.effort * min(1, len(sieve.lower) / FULL_POOL_FROM))
             pool = search.policy_class.random(sieve, stream(search.seed, "pool", sieve.k), count)
-            pool = np.clip(snap(pool, 24), sieve.lower, sieve.upper)
-            rows = like.x.shape[1] if many and 2 * count * like.x.shape[1] <= POOL_BYTES else 0
-            columns, doses = np.empty((count, rows), dtype=np.uint16), np.empty(rows)
-            for rule, theta in enumerate(pool if rows else []):
-                sieve.forward(theta, sieve.shape, like.x, doses)
-                columns[rule] = doses * (like.values.shape[1] - 1) + 0.5
-            self.pools.append((pool, np.ascontiguousarray(columns.T)))
+            self.pools.append(np.clip(snap(pool, 24), sieve.lower, sieve.upper))
 
-    def __call__(self, table: Table, *draw: int, near: Sequence[Solution] = ()) -> list[Solution]:
+    def flipping(
+        self, table: Table, signs: Array, draws: Sequence[tuple[int, ...]]
+    ) -> Iterator[list[Solution]]:
+        """The solutions of `table.flipped(row)` for each row of signs; `draws` name streams."""
+        screened = [screen_flips(*pair, table, signs) for pair in zip(self.sieves, self.pools)]
+        for at, draw in enumerate(draws):
+            yield self(table.flipped(signs[at]), *draw, screened=[each[at] for each in screened])
+
+    def __call__(
+        self,
+        table: Table,
+        *draw: int,
+        near: Sequence[Solution] = (),
+        screened: Sequence[Array] = (),
+        nudges: int | None = None,
+    ) -> list[Solution]:
         """One solution for each k, in ascending order. `draw` picks the random stream.
 
-        Given the solutions of a `near` table, it only climbs from those.
+        Given the solutions of a `near` table, it only climbs from those. `screened` holds the
+        pools' values, if known. Given a number of `nudges`, each solution is polished.
         """
         from cpl_lib.solvers import compiled  # compiles on first import, so not at start-up
 
         search, solutions = self.search, list[Solution]()
-        for sieve, (pool, columns) in zip(self.sieves, self.pools):
-            # Starting from every class that lies inside Π_k keeps the maximum from falling with k.
-            warm = [
-                search.policy_class.refine(solution.theta, coarse, sieve)
-                for at, (coarse, solution) in enumerate(zip(self.sieves, solutions), start=1)
-                if at == len(solutions) or (coarse.k and sieve.k % coarse.k == 0)
-            ]
-            if near:
-                pool = near[len(solutions)].theta[None]
-            found = compiled.search(
-                *(sieve.forward, sieve.backward, sieve.shape, sieve.lower, sieve.upper),
-                *(table.x, table.values, np.reshape(warm, (-1, len(sieve.lower))), pool, columns),
+        by_dose = np.ascontiguousarray(table.values.T)
+        for at, sieve in enumerate(self.sieves):
+            rules = (sieve.forward, sieve.backward, sieve.shape, sieve.lower, sieve.upper)
+            problem, rng = (*rules, table.x, by_dose), stream(search.seed, "search", sieve.k, *draw)
+            theta, total, climbs = compiled.search(
+                *problem,
+                self._warm_starts(solutions, sieve),
+                near[at].theta[None] if near else self.pools[at],
+                screened[at] if screened else np.empty(0),
                 table.h / 2,
                 TOLERANCE * table.noise / np.sqrt(max(search.effort, 1)),
                 0.0 if near else float(PATIENCE * search.effort),
-                stream(search.seed, "search", sieve.k, *draw),
+                rng,
             )
-            solutions.append(Solution(*found))
+            if nudges is not None:
+                sizes = table.h / 2.0 ** (8 * np.arange(nudges) // max(nudges, 1))
+                moves = sizes[:, None] * (rng.random((nudges, len(theta))) - 0.5)
+                theta, total = compiled.polish(*problem, theta, moves, table.h / 100, table.noise)
+            solutions.append(Solution(theta, total, climbs))
         return solutions
+
+    def _warm_starts(self, solutions: Sequence[Solution], sieve: Sieve) -> Array:
+        """Starting from every class that lies inside Π_k keeps the maximum from falling with k."""
+        starts = [
+            self.search.policy_class.refine(solution.theta, coarse, sieve)
+            for at, (coarse, solution) in enumerate(zip(self.sieves, solutions), start=1)
+            if at == len(solutions) or (coarse.k and sieve.k % coarse.k == 0)
+        ]
+        return np.reshape(starts, (-1, len(sieve.lower)))
+
+
+def screen_flips(sieve: Sieve, pool: Array, table: Table, signs: Array) -> Array:
+    """Σ_i signs_i Γ_i(π(X_i)) for every row of signs and rule of the pool, by matrix products.
+
+    The scores are short binary fractions, so BLAS adds them exactly on every processor.
+    """
+    from cpl_lib.solvers import compiled
+
+    doses, scores = np.empty(table.x.shape[1]), np.empty((SCREEN_RULES, len(table.group)))
+    sums = []
+    for first in range(0, len(pool), SCREEN_RULES):
+        for theta, out in zip(pool[first:], scores):
+            sieve.forward(theta, sieve.shape, table.x, doses)
+            compiled.look_up(doses, table.group, table.values.T, out)
+        sums.append(signs @ scores[: len(pool) - first].T)
+    return np.hstack(sums)

@@ -1,6 +1,5 @@
 """Finished work on disk, under a key of the data, the settings and the code."""
 
-import functools
 import hashlib
 import io
 import os
@@ -16,13 +15,16 @@ Arrays = dict[str, Array]
 NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "statsmodels", "lpcde")
 
 
-@functools.cache
-def code_digest() -> str:
+def _digest_code() -> str:
     """Changes with any edit to the library, and with any upgrade that could move a number."""
     digest = hashlib.sha256(" ".join(map(version, NUMERICAL_PACKAGES)).encode())
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()
+
+
+# Taken on import: after a later edit, the files are no longer the code that is running.
+CODE_DIGEST = _digest_code()
 
 
 def write_atomically(path: Path, content: bytes) -> None:

@@ -3,13 +3,15 @@
 import difflib
 import zlib
 from collections.abc import Iterable
+from dataclasses import replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Record = TypeVar("Record")
 
 
 class InputError(ValueError):
@@ -24,6 +26,12 @@ def stream(seed: int, purpose: str, *indices: int) -> np.random.Generator:
 def assign_folds(n: int, folds: int, seed: int, purpose: str) -> Array:
     """A random fold number for each of n rows; fold sizes differ by at most one."""
     return stream(seed, purpose).permutation(n) % folds
+
+
+def take_rows(record: Record, keep: Array) -> Record:
+    """A copy of a dataclass whose arrays all have a row a person, with only these rows."""
+    arrays = {name: v for name, v in vars(record).items() if isinstance(v, np.ndarray)}
+    return replace(record, **{name: v[keep] for name, v in arrays.items()})  # type: ignore[type-var]
 
 
 def snap(values: Array, bits: int) -> Array:

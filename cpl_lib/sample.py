@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from cpl_lib.columns import Axis, Scales, as_numbers, find_column, is_categorical, refuse_missing
-from cpl_lib.common import Array, InputError, require_between, require_choice
+from cpl_lib.common import Array, InputError, require_between, require_choice, take_rows
 
 MIN_ROWS = 50
 MIN_DOSES = 5
@@ -31,14 +31,7 @@ class Sample:
         return len(self.y)
 
     def subset(self, keep: Array) -> Self:
-        return replace(
-            self,
-            y=self.y[keep],
-            t=self.t[keep],
-            x=self.x[keep],
-            z=self.z[keep],
-            rows=self.rows[keep],
-        )
+        return take_rows(self, keep)
 
 
 def prepare_sample(

@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 
 from cpl_lib.columns import Scales
-from cpl_lib.common import Array, snap
+from cpl_lib.common import Array, snap, take_rows
 from cpl_lib.kernels import get_kernel
 from cpl_lib.nuisances.crossfit import Nuisances, along_curves
 from cpl_lib.sample import Sample
@@ -51,8 +51,7 @@ class Scores:
         return self.y - along_curves(self.curves, self.t)
 
     def subset(self, keep: Array) -> Self:
-        names = ("y", "t", "x", "density", "curves", "fold")
-        return replace(self, **{name: getattr(self, name)[keep] for name in names})
+        return take_rows(self, keep)
 
     def weights(self, doses: Array, h: float) -> Array:
         """K((T_i - p_i)/h) / (h f(T_i | X_i))."""

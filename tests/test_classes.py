@@ -11,6 +11,7 @@ from cpl_lib.app import designs
 from cpl_lib.classes.index import sign_pattern_bound
 from cpl_lib.columns import Axis
 from cpl_lib.fitting import as_policy
+from cpl_lib.scores import z_order
 from cpl_lib.solvers.search import Search
 
 CLASSES = [
@@ -33,11 +34,13 @@ def compiled_doses(sieve, theta, x):
     return doses
 
 
-@pytest.mark.parametrize(("k", "d"), [(1, 1), (3, 1), (2, 3)])
+@pytest.mark.parametrize(("k", "d", "n"), [(1, 1, 300), (3, 1, 300), (2, 3, 300), (4, 2, 1300)])
 @pytest.mark.parametrize("rules", CLASSES, ids=repr)
-def test_the_solvers_rule_is_the_saved_rule_and_its_gradient_is_right(rules, k, d):
+def test_the_solvers_rule_is_the_saved_rule_and_its_gradient_is_right(rules, k, d, n):
     rng = np.random.default_rng(0)
-    x, slopes = rng.random((300, d)), rng.normal(size=300)
+    x, slopes = rng.random((n, d)), rng.normal(size=n)
+    x[:2] = [[0], [1]]
+    x = x[z_order(x)]  # as in a table, where Separable skips the segments that a block misses
     sieve, thetas = members(rules, k, d)
     for theta in thetas:
         doses = compiled_doses(sieve, theta, x)

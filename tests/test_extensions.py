@@ -36,9 +36,11 @@ def test_cv_welfare_is_the_judges_score_on_held_out_folds():
         fit.choice.scores,
         assign_folds(150, 5, 0, "cross-validation"),
     )
-    search, total = replace(fit.settings.search, effort=1 / 3), 0.0
+    search, total = fit.settings.search, 0.0
     for each in range(5):
-        rule = fit_cells(scores.subset(fold != each), fit.grid, search).policies[0.3, 2]
+        rule = fit_cells(scores.subset(fold != each), fit.grid, search, final=False).policies[
+            0.3, 2
+        ]
         for i in np.flatnonzero(fold == each):
             dose, curve = rule.unit_doses(scores.x[[i]]), judge.scores.curves[i]
             weight = literal.flat_top((scores.t[i] - dose[0]) / judge.h) / (

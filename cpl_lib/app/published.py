@@ -14,7 +14,7 @@ from sklearn.model_selection import KFold, train_test_split
 
 from cpl_lib.app import jtpa
 from cpl_lib.columns import Axis, Scales
-from cpl_lib.common import Array, stream
+from cpl_lib.common import Array, stream, take_rows
 from cpl_lib.nuisances.linear import LinearOutcome
 from cpl_lib.policy import Policy
 
@@ -58,8 +58,7 @@ class Program:
         return cls(y, t, scales.encode(data), fitted, slope, density, fold, scales)
 
     def subset(self, keep: Array) -> Self:
-        names = ("y", "t", "x", "fitted", "slope", "density", "fold")
-        return replace(self, **{name: getattr(self, name)[keep] for name in names})
+        return take_rows(self, keep)
 
     def doses(self, h: float) -> tuple[Array, Array]:
         """The optimal p_i and each row's welfare term. Neither depends on π.

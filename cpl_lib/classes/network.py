@@ -14,6 +14,7 @@ from cpl_lib.columns import Axis, Scales
 from cpl_lib.common import Array, require_integer
 
 LIMIT = 8.0  # on the size of any weight
+DIGITS = 6  # of a printed weight: each layer magnifies the rounding of those before it
 BLOCK = 256  # rows at a time, so that the activations stay in the processor's cache
 
 
@@ -146,10 +147,11 @@ class NeuralNet(PolicyClass):
         for at, layer in enumerate(layers[:-1], start=1):
             names = [f"u{at}_{u}" for u in range(1, len(layer) + 1)]
             for name, unit in zip(names, layer):
-                lines.append(f"  {name} = max(0, {linear_form(unit[-1], unit[:-1], inputs)})")
+                form = linear_form(unit[-1], unit[:-1], inputs, DIGITS)
+                lines.append(f"  {name} = max(0, {form})")
             inputs = tuple(Axis(name, 0.0, 1.0) for name in names)
         *weights, bias = layers[-1][0]
-        output = linear_form(dose.from_unit(bias), dose.width * np.array(weights), inputs)
+        output = linear_form(dose.from_unit(bias), dose.width * np.array(weights), inputs, DIGITS)
         limits = f"kept between {dose.low:.4g} and {dose.high:.4g}"
         return "\n".join([f"{dose.name} = {output}, {limits}, where", *lines])
 

@@ -19,6 +19,7 @@ from cpl_lib.classes.wording import broken_line, number
 from cpl_lib.columns import Axis, Scales, plain
 from cpl_lib.common import Array, InputError, require_choice, suggestion
 
+BLOCK = 128
 DIRECTIONS = {"increasing": 1, "decreasing": -1, "free": 0, None: 0}
 
 
@@ -47,18 +48,42 @@ def _heights(theta: Array, shape: Array) -> tuple[float, Array, float]:
     return theta[0] / total, heights, total
 
 
+@njit(cache=True, nogil=True, inline="always")
+def _block_size(k: int, rows: int) -> int:
+    """A table's rows come in Z-order, so a short block of them lies on few of the k segments."""
+    return BLOCK if k >= 4 and rows > 8 * BLOCK else max(rows, 1)
+
+
+@njit(cache=True, nogil=True)
+def _segments(values: Array, k: int) -> tuple[int, int]:
+    """The range of segments that a block's values lie on."""
+    if len(values) > BLOCK:
+        return 0, k
+    first, last = np.int32(k), np.int32(0)
+    for i in range(len(values)):
+        segment = np.int32(values[i] * k)
+        first, last = min(first, segment), max(last, segment)
+    return max(int(first), 0), min(int(last) + 1, k)
+
+
 @njit(cache=True, nogil=True)
 def _forward(theta: Array, shape: Array, x: Array, doses: Array) -> None:
     constant, heights, _ = _heights(theta, shape)
-    k = shape[0]
-    doses[:] = constant + heights[:, 0].sum()
-    for p in range(len(x)):
-        values = x[p]
-        for j in range(k):
-            step = heights[p, j + 1] - heights[p, j]
-            if step != 0:
-                for i in range(len(doses)):
-                    doses[i] += step * min(max(values[i] * k - j, 0.0), 1.0)
+    k, size = shape[0], _block_size(shape[0], len(doses))
+    spans = np.empty((len(x), 2), np.int64)
+    for start in range(0, len(doses), size):
+        block, base = doses[start : start + size], constant
+        for p in range(len(x)):
+            spans[p, 0], spans[p, 1] = _segments(x[p, start : start + size], k)
+            base += heights[p, spans[p, 0]]
+        block[:] = base
+        for p in range(len(x)):
+            values = x[p, start : start + size]
+            for j in range(spans[p, 0], spans[p, 1]):
+                step = heights[p, j + 1] - heights[p, j]
+                if step != 0:
+                    for i in range(len(block)):
+                        block[i] += step * min(max(values[i] * k - j, 0.0), 1.0)
 
 
 # Reordering lets this sum use vector instructions. Its terms are snapped to short binary
@@ -72,16 +97,29 @@ def _ramp_sum(slopes: Array, values: Array, k: float, j: float) -> float:
 
 
 @njit(cache=True, nogil=True)
+def _effects(slopes: Array, x: Array, k: int) -> Array:
+    """For each covariate and knot, the effect of raising that knot and all that follow it."""
+    effects, size = np.zeros((len(x), k + 2)), _block_size(k, len(slopes))
+    for start in range(0, len(slopes), size):
+        block = slopes[start : start + size]
+        level = _ramp_sum(block, block, 0.0, -1.0)
+        for p in range(len(x)):
+            values = x[p, start : start + size]
+            first, stop = _segments(values, k)
+            for j in range(first + 1):
+                effects[p, j] += level
+            for j in range(first, stop):
+                effects[p, j + 1] += _ramp_sum(block, values, float(k), float(j))
+    return effects
+
+
+@njit(cache=True, nogil=True)
 def _backward(theta: Array, shape: Array, x: Array, slopes: Array, gradient: Array) -> None:
     constant, heights, total = _heights(theta, shape)
-    k, at = shape[0], 2
-    level = _ramp_sum(slopes, x[0], 0.0, -1.0)  # the effect of raising every dose
+    k, at, effects = shape[0], 2, _effects(slopes, x, shape[0])
+    level = effects[0, 0]  # the effect of raising every dose
     dilution = level * constant  # a larger sum of weights shrinks every dose
-    above = np.zeros(k + 2)  # the effect of raising knot j and all that follow it
-    above[0] = level
-    for p in range(len(x)):
-        for j in range(k):
-            above[j + 1] = _ramp_sum(slopes, x[p], float(k), float(j))
+    for p, above in enumerate(effects):
         for j in range(k + 1):
             dilution += (above[j] - above[j + 1]) * heights[p, j]
         if shape[1 + p] == 0:

@@ -34,12 +34,12 @@ def broken_line(axis: Axis, knots: Array, values: Array, scale: float) -> str:
     return "; ".join(f"{at} → {number(value, scale)}" for at, value in zip(places, values))
 
 
-def linear_form(constant: float, weights: Array, axes: tuple[Axis, ...]) -> str:
+def linear_form(constant: float, weights: Array, axes: tuple[Axis, ...], digits: int = 4) -> str:
     """'3 + 0.2 age - 1.5 edu': an affine function of unit-scale covariates, in their own units."""
     slopes = weights / [axis.width for axis in axes]
-    text = f"{constant - np.sum(slopes * [axis.low for axis in axes]):.4g}"
+    text = f"{constant - np.sum(slopes * [axis.low for axis in axes]):.{digits}g}"
     for slope, axis in zip(slopes, axes):
         coding = ", ".join(f"{level} = {at}" for at, level in enumerate(axis.levels))
         name = f"{axis.name} [{coding}]" if coding else axis.name
-        text += f" {'-' if slope < 0 else '+'} {abs(slope):.4g} × {name}"
+        text += f" {'-' if slope < 0 else '+'} {abs(slope):.{digits}g} × {name}"
     return text

@@ -26,11 +26,8 @@ def _evaluate(
     """The objective, from a table with a row a dose. Leaves the slopes, per step, in `out`."""
     forward(theta, shape, x, out)
     flat, rows, last = table.reshape(-1), len(out), len(table) - 1
-    places, sums, ends = (
-        np.empty(BLOCK, np.uint64),
-        np.zeros(BLOCK),
-        np.empty((2, BLOCK), np.float32),
-    )
+    places, ends = np.empty(BLOCK, np.uint64), np.empty((2, BLOCK), np.float32)
+    sums = np.zeros(BLOCK)
     # Three passes, so that the arithmetic is vectorised and many slow look-ups overlap.
     for start in range(0, rows, BLOCK):
         block = out[start : start + BLOCK]

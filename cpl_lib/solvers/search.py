@@ -22,6 +22,7 @@ POOL = 1024  # random rules screened, at effort 1
 FULL_POOL_FROM = 12  # parameters; a smaller class is covered by fewer rules
 PATIENCE = 92  # climbs without a new record before a search ends, at effort 1
 TOLERANCE = 2e-3  # a gain below this share of the table's noise ends a climb
+HALVINGS = 8  # the nudges of a polish shrink from h by this many powers of two
 SCREEN_RULES = 32  # rules whose scores are held at once
 
 
@@ -73,7 +74,10 @@ class Maximiser:
     def flipping(
         self, table: Table, signs: Array, draws: Sequence[tuple[int, ...]]
     ) -> Iterator[list[Solution]]:
-        """The solutions of `table.flipped(row)` for each row of signs; `draws` name streams."""
+        """The solutions of `table.flipped(row)` for each row of signs, with its stream in `draws`.
+
+        The table has a row a person, and is read fastest when they stand in `z_order`.
+        """
         screened = [screen_flips(*pair, table, signs) for pair in zip(self.sieves, self.pools)]
         for at, draw in enumerate(draws):
             yield self(table.flipped(signs[at]), *draw, screened=[each[at] for each in screened])
@@ -109,7 +113,7 @@ class Maximiser:
                 rng,
             )
             if nudges is not None:
-                sizes = table.h / 2.0 ** (8 * np.arange(nudges) // max(nudges, 1))
+                sizes = table.h / 2.0 ** (HALVINGS * np.arange(nudges) // max(nudges, 1))
                 moves = sizes[:, None] * (rng.random((nudges, len(theta))) - 0.5)
                 theta, total = compiled.polish(*problem, theta, moves, table.h / 100, table.noise)
             solutions.append(Solution(theta, total, climbs))

@@ -38,12 +38,13 @@ def cores() -> pd.DataFrame:
 
 def rows() -> pd.DataFrame:
     """learn_policy on simulated data, nuisances included, each in a process of its own."""
-    found = []
+    found, few = [], {"penalty": "rademacher", "draws": 20}
     for name, options in {
         "holdout": {"penalty": "holdout"},
         "cv": {"penalty": "cv"},
         "rademacher": {"penalty": "rademacher"},
-        "rademacher, one grid": {"penalty": "rademacher", "bandwidths": bandwidth_grid(5000, 1)},
+        "rademacher, 20 draws": few,
+        "the same, on one grid": few | {"bandwidths": bandwidth_grid(5000, 1)},
     }.items():
         # The short run goes before and after the long one, because a machine's speed drifts.
         before, large, after = (_learn_apart(n, options) for n in (5000, 50_000, 5000))

@@ -72,7 +72,7 @@ class Scores:
 class Table:
     """Scores on an even grid of doses, standardised, and linear between the grid's points."""
 
-    values: Array
+    values: Array  # a column a dose, stored by column: near rows then share cache lines
     x: Array  # the distinct covariate vectors, one a column
     group: Array  # which of them each person has
     h: float

@@ -38,9 +38,8 @@ def test_cv_welfare_is_the_judges_score_on_held_out_folds():
     )
     search, total = fit.settings.search, 0.0
     for each in range(5):
-        rule = fit_cells(scores.subset(fold != each), fit.grid, search, final=False).policies[
-            0.3, 2
-        ]
+        fits = fit_cells(scores.subset(fold != each), fit.grid, search, final=False)
+        rule = fits.policies[0.3, 2]
         for i in np.flatnonzero(fold == each):
             dose, curve = rule.unit_doses(scores.x[[i]]), judge.scores.curves[i]
             weight = literal.flat_top((scores.t[i] - dose[0]) / judge.h) / (

@@ -19,7 +19,7 @@ from cpl_lib.classes.wording import broken_line, number
 from cpl_lib.columns import Axis, Scales, plain
 from cpl_lib.common import Array, InputError, require_choice, suggestion
 
-BLOCK = 128
+BLOCK = 128  # rows at a time
 DIRECTIONS = {"increasing": 1, "decreasing": -1, "free": 0, None: 0}
 
 

@@ -1,5 +1,6 @@
 """Finished work on disk, under a key of the data, the settings and the code."""
 
+import functools
 import hashlib
 import io
 import os
@@ -13,18 +14,14 @@ from cpl_lib.common import Array
 
 Arrays = dict[str, Array]
 NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "statsmodels", "lpcde")
+# Read on import: after a later edit, the files are no longer the code that is running.
+_SOURCE = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 
 
-def _digest_code() -> str:
+@functools.cache
+def code_digest() -> str:
     """Changes with any edit to the library, and with any upgrade that could move a number."""
-    digest = hashlib.sha256(" ".join(map(version, NUMERICAL_PACKAGES)).encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
-# Taken on import: after a later edit, the files are no longer the code that is running.
-CODE_DIGEST = _digest_code()
+    return hashlib.sha256(" ".join(map(version, NUMERICAL_PACKAGES)).encode() + _SOURCE).hexdigest()
 
 
 def write_atomically(path: Path, content: bytes) -> None:

@@ -126,5 +126,5 @@ def _call(at: int, task: Callable[[], Arrays]) -> tuple[int, Arrays]:
 def _keys(function: Callable[..., Arrays], tasks: Sequence[tuple[Any, ...]]) -> list[str]:
     shared = {id(argument): argument for task in tasks for argument in task}
     digests = {at: joblib.hash(argument, "sha1") for at, argument in shared.items()}
-    code = [cache.CODE_DIGEST, function.__module__, function.__qualname__]
+    code = [cache.code_digest(), function.__module__, function.__qualname__]
     return [joblib.hash(" ".join(code + [digests[id(a)] for a in task]), "sha1") for task in tasks]

@@ -85,7 +85,7 @@ def test_a_changed_input_is_never_answered_from_the_cache(tmp_path, change):
 def test_changed_code_is_never_answered_from_the_cache(tmp_path, computed, monkeypatch):
     learn(toy(200), cache=tmp_path)
     count = len(computed)
-    monkeypatch.setattr(cache, "CODE_DIGEST", "after an edit")
+    monkeypatch.setattr(cache, "code_digest", lambda: "after an edit")
     learn(toy(200), cache=tmp_path)
     assert len(computed) == 2 * count
 

@@ -1,0 +1,94 @@
+"""What fcaa40a released still works. Its record stands for users' programs: never edit it."""
+
+import ast
+import dataclasses
+import json
+from pathlib import Path
+
+import pytest
+import surface
+from helpers import learn, toy
+
+import cpl_lib as cpl
+from cpl_lib.app import cli, runner
+
+RELEASE = json.loads(Path(__file__).with_name("fcaa40a.json").read_bytes())
+# What docs/reference.md promised beyond names and arguments.
+CHOICES = {
+    "penalty": ["cv", "rademacher", "holdout", None],
+    "estimator": ["dd", "ipw"],
+    "missing": ["error", "drop"],
+    "kernel": ["flat-top", "triangular", "epanechnikov", "gaussian"],
+    "bandwidths": ["exponential", "geometric"],
+    "boundary": ["auto", "plain", "renormalise"],
+    "solver": ["multistart", "gurobi"],
+}
+COLUMNS = ["h", "k", "vc", "welfare", "climbs", "tau", "bias_bound", "penalized_welfare"]
+VALUES = ["welfare", "gain over the status quo", "gain over the best constant dose"]
+DIAGNOSTICS = "effective_n floored_share mean_inverse_density log_likelihood outcome_r2 edge_share"
+VARIABLES = ["DATA", "OFFLINE", "SCHEDULER", "OUT", "CACHE", "PROGRESS"]
+
+
+def test_the_released_surface_holds():
+    assert list(surface.breaks(RELEASE)) == []
+
+
+@pytest.mark.parametrize(
+    ("today", "message"),
+    [
+        (lambda path, note="": None, None),
+        (lambda file: None, "has lost path"),
+        (lambda path, note: None, "now needs note"),
+        (lambda *, path: None, "takes its arguments in another order"),
+        ("load_policy", "can no longer be called"),
+    ],
+)
+def test_only_a_change_that_breaks_a_call_is_reported(monkeypatch, today, message):
+    if callable(today):
+        today.__module__ = "cpl_lib"
+    monkeypatch.setattr(cpl, "load_policy", today)
+    found = list(surface.breaks(RELEASE))
+    assert f"cpl_lib:load_policy {message}" in found if message else not found
+
+
+def test_a_lost_name_flag_or_parameter_and_a_changed_default_are_reported(monkeypatch):
+    tour = runner.source("00_tour")
+    for cell in tour.cells:
+        cell.source = cell.source.replace("\nn = 4000", "")
+    source = runner.source
+    monkeypatch.setattr(runner, "source", lambda name: tour if name == "00_tour" else source(name))
+    monkeypatch.delattr(cpl.PolicyFit, "bandwidth")
+    monkeypatch.delitem(cli.READING, "sheet")
+    monkeypatch.setattr(cpl.plot_stability, "__defaults__", (5,))
+    assert list(surface.breaks(RELEASE)) == [
+        "cpl_lib:PolicyFit.bandwidth is gone",
+        "cpl_lib:plot_stability has resamples=5, which was 30",
+        "cpl learn --sheet is gone",
+        "00_tour has lost n",
+    ]
+
+
+@pytest.mark.parametrize(("keyword", "value"), [(k, v) for k in CHOICES for v in CHOICES[k]])
+def test_each_documented_choice_gives_the_documented_result(keyword, value):
+    further = {
+        name.removeprefix("keyword "): ast.literal_eval(default)
+        for name, default in RELEASE["settings"]["learn_policy"].items()
+        if default != surface.UNREADABLE
+    }
+    small = {"penalty": None, "bandwidths": [0.5], "complexities": [1], "draws": 2, "effort": 0.1}
+    small |= {"evaluation_folds": 2, "time_limit": 0.1, "outcome_model": None}
+    fit = learn(toy(100), **further | small | {keyword: value})
+    assert {*COLUMNS, fit.settings.penalty} - {None} <= set(fit.grid)
+    assert list(fit.left_out) == ["h", "k", "vc"]
+    assert fit.value.loc[VALUES, ["estimate", "se", "low", "high"]].notna().all(axis=None)
+    assert set(DIAGNOSTICS.split()) <= set(dataclasses.asdict(fit.diagnostics))
+
+
+def test_the_documented_variables_are_still_read():
+    source = "".join(path.read_text("utf-8") for path in Path(cpl.__file__).parent.rglob("*.py"))
+    assert [name for name in VARIABLES if f'environ.get("CPL_{name}"' not in source] == []
+
+
+def test_bad_input_is_still_a_value_error():
+    with pytest.raises(ValueError, match="no column 'z'"):
+        learn(toy(100), outcome="z")

@@ -62,6 +62,12 @@ lab)
   exec "$python" -m jupyterlab notebooks "${@:2}"
   ;;
 *)
+  # Help and a mistyped flag need no environment, so they do not wait for one.
+  any=$python
+  [ -x "$any" ] || any=$(find_python)
+  parse='import sys; from cpl_lib.app.cli import parser; parser().parse_args(sys.argv[1:])'
+  help=$(PYTHONPATH=$root "$any" -c "$parse" replicate "$@")
+  if [ -n "$help" ]; then exec echo "$help"; fi
   set_up base
   exec "$python" -m cpl_lib.app replicate "$@"
   ;;

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from cpl_lib.common import Array
-from cpl_lib.scores import Table
+from cpl_lib.method.scores import Table
+from cpl_lib.support.arrays import Array
 
 STARTS = 16
 

@@ -18,6 +18,7 @@ PARTS = {
         scale.rows,
         scale.million,
         scale.replication,
+        scale.start_up,
     )
 }
 

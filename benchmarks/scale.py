@@ -1,4 +1,4 @@
-"""More cores, more rows, and the whole replication."""
+"""More cores, more rows, the whole replication, and the command's start."""
 
 import subprocess
 import sys
@@ -13,12 +13,12 @@ import psutil
 from solver import CONTINUOUS, samples, timed
 
 import cpl_lib as cpl
-from cpl_lib.app import jtpa
-from cpl_lib.app.designs import ROLES
-from cpl_lib.grid import bandwidth_grid, make_cells
-from cpl_lib.penalties.rademacher import rademacher_penalty
-from cpl_lib.solvers.search import Search
-from cpl_lib.workers import Workers
+from cpl_lib.method.grid import bandwidth_grid, make_cells
+from cpl_lib.method.penalties.rademacher import rademacher_penalty
+from cpl_lib.method.solvers.search import Search
+from cpl_lib.replication import jtpa
+from cpl_lib.simulation.designs import ROLES
+from cpl_lib.support.workers import Workers
 
 
 def cores() -> pd.DataFrame:
@@ -68,6 +68,17 @@ def replication() -> pd.DataFrame:
             )
         found.append((" ".join(["./run_all.sh", *flags]), seconds, peak))
     return pd.DataFrame(found, columns=["command", "seconds", "largest process, GB"]).round(2)
+
+
+def start_up() -> pd.DataFrame:
+    """The slowest of ten answers, each with no compiled bytecode at all, as on first use."""
+    found = []
+    for words in (["--help"], ["learn", "--help"], ["replicate", "--quik"]):
+        with TemporaryDirectory() as empty:
+            cold = [sys.executable, "-B", "-X", f"pycache_prefix={empty}", "-m", "cpl_lib.app"]
+            runs = [timed(subprocess.run, [*cold, *words], capture_output=True) for _ in range(10)]
+        found.append((" ".join(["cpl", *words]), runs[0][0].returncode, max(s for _, s in runs)))
+    return pd.DataFrame(found, columns=["command", "exit status", "seconds"]).round(2)
 
 
 def learn(n: int, options: dict[str, Any]) -> None:

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from baseline import slsqp
 
-from cpl_lib.app import datasets, jtpa
-from cpl_lib.app.designs import CONFIRMATION, MAIN, Design
-from cpl_lib.fitting import fit_cells
-from cpl_lib.nuisances.crossfit import cross_fit
-from cpl_lib.penalties.rademacher import signs
-from cpl_lib.sample import Sample
-from cpl_lib.scores import Scores, tabulate
-from cpl_lib.solvers.search import Maximiser, Search
+from cpl_lib.method.fitting import fit_cells
+from cpl_lib.method.nuisances.crossfit import cross_fit
+from cpl_lib.method.penalties.rademacher import signs
+from cpl_lib.method.scores import Scores, tabulate
+from cpl_lib.method.solvers.search import Maximiser, Search
+from cpl_lib.replication import datasets, jtpa
+from cpl_lib.simulation.designs import CONFIRMATION, MAIN, Design
+from cpl_lib.tables.sample import Sample
 
 CELLS = list(itertools.product([0.1, 0.25, 0.5], [1, 4, 8]))
 DRAWS, LONG_EFFORT = 40, 25

@@ -1,20 +1,36 @@
-"""Data-driven policy learning for continuous treatments (Ai, Fang and Xie)."""
+"""Data-driven policy learning for continuous treatments (Ai, Fang and Xie).
 
-from cpl_lib.classes.network import NeuralNet
-from cpl_lib.classes.piecewise_linear import PiecewiseLinear
-from cpl_lib.classes.separable import Separable
-from cpl_lib.classes.single_index import SingleIndex
-from cpl_lib.common import InputError
-from cpl_lib.learn import learn_policy
-from cpl_lib.nuisances.linear import LinearOutcome
-from cpl_lib.nuisances.local_polynomial import LocalPolynomialDensity
-from cpl_lib.nuisances.neighbours import NeighbourDensity
-from cpl_lib.nuisances.partition import PartitionedOutcome
-from cpl_lib.plots import plot_dose_response, plot_grid, plot_policy, plot_stability
-from cpl_lib.policy import Policy
-from cpl_lib.reading.files import read_table
-from cpl_lib.result import PolicyFit
-from cpl_lib.saving import load_policy
+`method` is the paper's, and `practice` is what this project adds. CONTRIBUTING.md has the plan.
+"""
+
+from typing import TYPE_CHECKING
+
+from cpl_lib import old_paths
+from cpl_lib.support.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from cpl_lib.learn import learn_policy
+    from cpl_lib.method import (
+        LinearOutcome,
+        LocalPolynomialDensity,
+        NeighbourDensity,
+        NeuralNet,
+        PartitionedOutcome,
+        PiecewiseLinear,
+        Policy,
+        Separable,
+        SingleIndex,
+        load_policy,
+    )
+    from cpl_lib.results import (
+        PolicyFit,
+        plot_dose_response,
+        plot_grid,
+        plot_policy,
+        plot_stability,
+    )
+    from cpl_lib.support import InputError
+    from cpl_lib.tables import read_table
 
 __all__ = [
     "InputError",
@@ -36,3 +52,5 @@ __all__ = [
     "plot_stability",
     "read_table",
 ]
+__getattr__, __dir__ = on_first_use(__name__, "support", "tables", "method", "results", "learn")
+old_paths.install()

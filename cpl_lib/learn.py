@@ -8,16 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from cpl_lib.classes.base import PolicyClass
-from cpl_lib.classes.separable import Separable
-from cpl_lib.common import InputError, require_names
-from cpl_lib.nuisances.given import columns_named, make_learners
-from cpl_lib.procedure import choose_policy
-from cpl_lib.result import PolicyFit
-from cpl_lib.sample import prepare_sample
-from cpl_lib.settings import Settings
-from cpl_lib.value import evaluate
-from cpl_lib.workers import Workers
+from cpl_lib.method.classes.base import PolicyClass
+from cpl_lib.method.classes.separable import Separable
+from cpl_lib.practice.choosing import choose_within_memory
+from cpl_lib.practice.given import columns_named, make_learners
+from cpl_lib.practice.settings import Settings
+from cpl_lib.practice.value import evaluate
+from cpl_lib.results.fit import PolicyFit
+from cpl_lib.support.errors import InputError, require_names
+from cpl_lib.support.workers import Workers
+from cpl_lib.tables.sample import prepare_sample
 
 
 def learn_policy(
@@ -83,7 +83,7 @@ def learn_policy(
         also_needed=columns_named(propensity, outcome_model),
     )
     learners = make_learners(data, sample, propensity, outcome_model)
-    choice = choose_policy(sample, learners, settings, workers)
+    choice = choose_within_memory(sample, learners, settings, workers)
     evaluation = (
         evaluate(sample, choice, learners, settings, workers) if settings.outer_folds else None
     )

@@ -34,9 +34,9 @@ import pandas as pd
 from ipywidgets import SelectionSlider, interact
 
 import cpl_lib as cpl
-from cpl_lib.app import designs, study_views
-from cpl_lib.app.notebook import Run, say
-from cpl_lib.plots import panels, sweep
+from cpl_lib.app import Run, say
+from cpl_lib.results import panels, sweep
+from cpl_lib.simulation import designs, views
 
 run = Run(quick, n_jobs, simulated=True)
 design = designs.DESIGNS["step"]
@@ -102,7 +102,7 @@ bandwidths, complexities = [0.07, 0.1, 0.15, 0.22, 0.32, 0.46, 0.68], [1, 2, 4, 
 grid = dict(bandwidths=bandwidths, complexities=complexities, vc_restriction=False)
 rules = cpl.learn_policy(data, penalty=None, **grid, **options).choice.policies
 shown = [rules[h, k] for h in (0.07, 0.22, 0.68) for k in (1, 4, 16)]
-run.show(study_views.plot_cells(design, shown, columns=3))
+run.show(views.plot_cells(design, shown, columns=3))
 
 # %%
 best = min(rules.values(), key=design.regret)
@@ -115,7 +115,7 @@ say(f"""**What to see.** Moving right adds flexibility, and moving down adds smo
 # %% tags=["nbval-ignore-output"]
 @interact(h=SelectionSlider(options=bandwidths), k=SelectionSlider(options=complexities))
 def show_rule(h, k):
-    run.show(study_views.plot_cells(design, [rules[h, k]]))
+    run.show(views.plot_cells(design, [rules[h, k]]))
 
 
 # %% [markdown]

@@ -34,8 +34,8 @@ cost = 200  # dollars a week of training
 import numpy as np
 import pandas as pd
 
-from cpl_lib.app import figures, jtpa, scorecard
-from cpl_lib.app.notebook import Run, say
+from cpl_lib.app import Run, say
+from cpl_lib.replication import figures, jtpa, scorecard
 
 run = Run(quick)
 raw = run.jtpa()

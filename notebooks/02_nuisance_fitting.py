@@ -38,14 +38,10 @@ n_jobs = -1
 import numpy as np
 import pandas as pd
 
-from cpl_lib import LinearOutcome, NeighbourDensity
-from cpl_lib.app import jtpa
-from cpl_lib.app.notebook import Run, say
-from cpl_lib.diagnostics import constant_dose_curve, nuisance_quality
-from cpl_lib.nuisances.crossfit import CURVE_DOSES, Learners, cross_fit
-from cpl_lib.nuisances.linear import regression_table
-from cpl_lib.plots import GREY, ORANGE, draw_band, panels
-from cpl_lib.scores import Scores
+from cpl_lib import method, practice
+from cpl_lib.app import Run, say
+from cpl_lib.replication import jtpa
+from cpl_lib.results import GREY, ORANGE, draw_band, panels
 
 run = Run(quick, n_jobs)
 sample = jtpa.sample(jtpa.cut(run.jtpa()), cost)
@@ -59,7 +55,7 @@ weeks = sample.scales.treatment
 # the others are in dollars for one standard deviation.
 
 # %%
-regression = regression_table(sample)
+regression = practice.regression_table(sample)
 shown = regression.loc[["weeks", *jtpa.COVARIATES, "age"]]
 shown.round({"coefficient": 0, "std. error": 0, "p-value": 3})
 
@@ -85,8 +81,8 @@ shown.round({"coefficient": 0, "std. error": 0, "p-value": 3})
 # rows are split into $L$ folds, and each fold is predicted from the others.
 
 # %%
-learners = Learners(density=NeighbourDensity(), outcome=LinearOutcome())
-nuisances = cross_fit(sample, learners, folds, seed, run.workers)
+learners = method.Learners(density=method.NeighbourDensity(), outcome=method.LinearOutcome())
+nuisances = method.cross_fit(sample, learners, folds, seed, run.workers)
 pd.DataFrame(
     {"rows": np.bincount(nuisances.fold), "propensity, on the unit scale": nuisances.density_models}
 ).rename_axis("fold")
@@ -112,8 +108,8 @@ right.legend(frameon=False)
 run.show(figure)
 
 # %%
-scores = Scores.of(sample, nuisances)
-quality = nuisance_quality(scores, nuisances)
+scores = method.Scores.of(sample, nuisances)
+quality = practice.nuisance_quality(scores, nuisances)
 say(f"""**What to see.** Weighting should flatten the distribution of doses (right), as if they had
     been drawn by lot. The mean of 1/f is {quality["mean_inverse_density"]:.2f}, and
     {quality["floored_share"]:.1%} of the densities were floored. Out of fold, the outcome model
@@ -135,11 +131,11 @@ say(f"""**What to see.** Weighting should flatten the distribution of doses (rig
 # Its mean over people estimates the welfare of giving everybody $p$.
 
 # %%
-curve = constant_dose_curve(scores, h)
+curve = practice.constant_dose_curve(scores, h)
 figure, (ax,) = panels(size=(7, 3.8))
 draw_band(ax, curve, "double-debiased, with 95% band")
-modelled = nuisances.curves.mean(axis=0)
-ax.plot(weeks.from_unit(CURVE_DOSES), modelled, "--", color=ORANGE, label="outcome model alone")
+doses, modelled = weeks.from_unit(method.CURVE_DOSES), nuisances.curves.mean(axis=0)
+ax.plot(doses, modelled, "--", color=ORANGE, label="outcome model alone")
 ax.axhline(sample.y.mean(), color=GREY, lw=1, label="status quo")
 ax.set(xlabel="weeks of training, the same for everybody", ylabel="net earnings (dollars)")
 ax.legend(frameon=False)
@@ -162,10 +158,8 @@ say(f"""**What to see.** The curve is highest at a dose of {best.dose:.1f} weeks
 # <details><summary>Solution</summary>
 #
 # ```python
-# from cpl_lib.kernels import get_kernel
-#
-# predicted = nuisances.curves[:, CURVE_DOSES == 0.5].ravel()
-# kernel = get_kernel("flat-top").weight((sample.t - 0.5) / h) / h
+# predicted = nuisances.curves[:, method.CURVE_DOSES == 0.5].ravel()
+# kernel = method.get_kernel("flat-top").weight((sample.t - 0.5) / h) / h
 # by_hand = predicted + kernel * (sample.y - predicted) / nuisances.density
 # np.testing.assert_allclose(by_hand, scores.at(0.5, h))
 # ```
@@ -180,8 +174,9 @@ say(f"""**What to see.** The curve is highest at a dose of {best.dose:.1f} weeks
 # from sklearn.ensemble import RandomForestRegressor
 #
 # forest = RandomForestRegressor(30, min_samples_leaf=25, max_features=0.3)
-# other = cross_fit(sample, Learners(NeighbourDensity(), forest), folds, seed)
-# print(quality["outcome_r2"], nuisance_quality(Scores.of(sample, other), other)["outcome_r2"])
+# other = method.cross_fit(sample, method.Learners(method.NeighbourDensity(), forest), folds, seed)
+# its_quality = practice.nuisance_quality(method.Scores.of(sample, other), other)
+# print(quality["outcome_r2"], its_quality["outcome_r2"])
 # ```
 #
 # Any scikit-learn regressor works. A better $m$ shrinks the residuals, and with them the band.

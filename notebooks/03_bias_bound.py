@@ -37,13 +37,10 @@ kernel = "flat-top"
 import numpy as np
 import pandas as pd
 
-from cpl_lib.app import jtpa
-from cpl_lib.app.notebook import Run, say
-from cpl_lib.bias import estimate_spectrum, fit_envelope
-from cpl_lib.fourier import MESH, fit_marginals
-from cpl_lib.grid import bandwidth_grid
-from cpl_lib.kernels import get_kernel
-from cpl_lib.plots import BLUE, GREY, ORANGE, panels
+from cpl_lib import method
+from cpl_lib.app import Run, say
+from cpl_lib.replication import jtpa
+from cpl_lib.results import BLUE, GREY, ORANGE, panels
 
 run = Run(quick)
 sample = jtpa.sample(jtpa.cut(run.jtpa()), cost)
@@ -53,7 +50,7 @@ weeks = sample.scales.treatment
 # ## The kernel
 
 # %%
-smoother = get_kernel(kernel)
+smoother = method.get_kernel(kernel)
 v, xi = np.linspace(-5, 5, 401), np.linspace(0, 7, 401)
 figure, (left, right) = panels(1, 2)
 left.plot(v, smoother.weight(v), color=BLUE)
@@ -82,12 +79,13 @@ run.show(figure)
 # would describe those jumps. Here is one frequency by hand, checked against the library.
 
 # %%
-marginals = fit_marginals(sample.t, sample.y, seed)
-line = np.interp(MESH, [0, 1], marginals.curve[[0, -1]])
-spectrum = estimate_spectrum(sample, seed)
+marginals = method.fit_marginals(sample.t, sample.y, seed)
+mesh = method.MESH  # the doses at which the curve is given
+line = np.interp(mesh, [0, 1], marginals.curve[[0, -1]])
+spectrum = method.estimate_spectrum(sample, seed)
 
 frequency = spectrum.xi[0]
-smooth_part = np.trapezoid((marginals.curve - line) * np.exp(1j * frequency * MESH), MESH)
+smooth_part = np.trapezoid((marginals.curve - line) * np.exp(1j * frequency * mesh), mesh)
 residual_part = np.mean(marginals.correction * np.exp(1j * frequency * sample.t))
 np.testing.assert_allclose(abs(smooth_part + residual_part), spectrum.magnitude[0], rtol=1e-3)
 
@@ -103,11 +101,11 @@ np.testing.assert_allclose(abs(smooth_part + residual_part), spectrum.magnitude[
 # transform sinks into its noise.
 
 # %%
-bias = fit_envelope(spectrum, kernel)
+bias = method.fit_envelope(spectrum, kernel)
 
 figure, (left, right) = panels(1, 2, size=(10, 3.6))
-left.plot(weeks.from_unit(MESH), marginals.curve, color=BLUE, label="estimate of μ")
-left.plot(weeks.from_unit(MESH), line, "--", color=GREY, label="line subtracted")
+left.plot(weeks.from_unit(mesh), marginals.curve, color=BLUE, label="estimate of μ")
+left.plot(weeks.from_unit(mesh), line, "--", color=GREY, label="line subtracted")
 left.set(xlabel="weeks of training", ylabel="net earnings (dollars)")
 window = spectrum.xi[spectrum.window]
 right.loglog(spectrum.xi, spectrum.magnitude, color=BLUE, label="size of the transform")
@@ -132,7 +130,7 @@ say(f"""**What to see.** The envelope touches the transform from above, with r =
 # $h = \rho^{-1}, \rho^{-2}, \dots$ while $h \ge n^{-1/(2r+1)}$. We take $\rho = 10^{1/6}$.
 
 # %%
-h = np.array(bandwidth_grid(sample.n, bias.r))
+h = np.array(method.bandwidth_grid(sample.n, bias.r))
 bounds = pd.DataFrame({"h": h, "h in weeks": h * weeks.width, "B(h) in dollars": bias(h)})
 run.save(bounds.assign(r=bias.r, V=bias.V), "bias_bound.csv")
 bounds.round({"h": 3, "h in weeks": 1, "B(h) in dollars": 0})
@@ -167,7 +165,8 @@ bounds.round({"h": 3, "h in weeks": 1, "B(h) in dollars": 0})
 #
 # richer = replace(sample, y=sample.y + 100_000)
 # for detrend in (True, False):
-#     before, after = (fit_envelope(estimate_spectrum(s, seed, detrend)) for s in (sample, richer))
+#     spectra = (method.estimate_spectrum(each, seed, detrend) for each in (sample, richer))
+#     before, after = map(method.fit_envelope, spectra)
 #     print(f"line subtracted: {detrend}. B(0.1): {before(0.1):,.0f}, then {after(0.1):,.0f}")
 # ```
 #

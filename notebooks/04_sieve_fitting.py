@@ -39,23 +39,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpl_lib import InputError, plot_grid, plot_policy
-from cpl_lib.app import jtpa
-from cpl_lib.app.notebook import Run, say
-from cpl_lib.bias import estimate_spectrum, fit_envelope
-from cpl_lib.classes.separable import hat_basis
-from cpl_lib.fitting import fit_cells
-from cpl_lib.grid import bandwidth_grid, make_cells
-from cpl_lib.nuisances.crossfit import cross_fit
-from cpl_lib.plots import BLUE, panels
-from cpl_lib.scores import Scores
-from cpl_lib.solvers.search import Search
+from cpl_lib import InputError, method
+from cpl_lib.app import Run, say
+from cpl_lib.replication import jtpa
+from cpl_lib.results import BLUE, panels, plot_grid, plot_policy
 
 run = Run(quick, n_jobs)
 sample = jtpa.sample(jtpa.cut(run.jtpa()), cost)
-nuisances = cross_fit(sample, jtpa.LEARNERS, folds, seed, run.workers)
-scores = Scores.of(sample, nuisances, kernel)
-bias = fit_envelope(estimate_spectrum(sample, seed), kernel)
+nuisances = method.cross_fit(sample, jtpa.LEARNERS, folds, seed, run.workers)
+scores = method.Scores.of(sample, nuisances, kernel)
+bias = method.fit_envelope(method.estimate_spectrum(sample, seed), kernel)
 
 # %% [markdown]
 # ## The class of rules
@@ -74,9 +67,9 @@ bias = fit_envelope(estimate_spectrum(sample, seed), kernel)
 # %%
 x, theta = np.linspace(0, 1, 201), np.array([0.8, 0.75, 0.4, 0.35, 0.1])
 figure, (left, right) = panels(1, 2)
-left.plot(x, hat_basis(x, 4))
+left.plot(x, method.hat_basis(x, 4))
 left.set(xlabel="covariate, unit scale", title="The hats for k = 4")
-right.plot(x, hat_basis(x, 4) @ theta, "-o", color=BLUE, markevery=50)
+right.plot(x, method.hat_basis(x, 4) @ theta, "-o", color=BLUE, markevery=50)
 right.set(xlabel="covariate, unit scale", ylim=(0, 1), title="One falling line made of them")
 run.show(figure)
 
@@ -90,8 +83,8 @@ run.show(figure)
 # $(k + 1) d$. The theory needs $\text{VC}(\Pi_k) \le n h^2$, so cells beyond that are left out.
 
 # %%
-bandwidths = bandwidth_grid(sample.n, bias.r)
-cells = make_cells(sample.n, len(jtpa.COVARIATES), jtpa.RULES, bandwidths, run.ks(max_k))
+bandwidths = method.bandwidth_grid(sample.n, bias.r)
+cells = method.make_cells(sample.n, len(jtpa.COVARIATES), jtpa.RULES, bandwidths, run.ks(max_k))
 say(f"Of {len(cells)} cells, {cells.admissible.sum()} are admissible.")
 
 # %% [markdown]
@@ -120,8 +113,8 @@ run.show(figure)
 # ## The fits
 
 # %%
-search = Search(jtpa.RULES, seed, effort)
-fits = fit_cells(scores, cells, search, run.workers)
+search = method.Search(jtpa.RULES, seed, effort)
+fits = method.fit_cells(scores, cells, search, run.workers)
 run.show(plot_grid(fits.grid, ["welfare"]))
 
 # %%
@@ -143,10 +136,10 @@ run.show(plot_policy(fits.policies[top.h, top.k]))
 # bound. A proof is within reach only for some tens of rows, so we check on a small subsample.
 
 # %% tags=["nbval-ignore-output"]
-few, cell = scores.subset(np.arange(20)), make_cells(sample.n, 3, jtpa.RULES, [0.3], [2])
-ours = fit_cells(few, cell, search).grid.welfare[0]
+few, cell = scores.subset(np.arange(20)), method.make_cells(sample.n, 3, jtpa.RULES, [0.3], [2])
+ours = method.fit_cells(few, cell, search).grid.welfare[0]
 try:
-    bound = fit_cells(few, cell, replace(search, solver="gurobi")).grid.welfare_bound[0]
+    bound = method.fit_cells(few, cell, replace(search, solver="gurobi")).grid.welfare_bound[0]
     say(f"Our solver reaches {ours:,.0f} dollars. Gurobi proves that no rule beats {bound:,.0f}.")
 except InputError as error:
     say(f"The check was skipped. {error}")
@@ -174,9 +167,9 @@ except InputError as error:
 #
 # ```python
 # shuffled = replace(sample, y=np.random.default_rng(seed).permutation(sample.y))
-# noise = Scores.of(shuffled, cross_fit(shuffled, jtpa.LEARNERS, folds, seed), kernel)
+# noise = method.Scores.of(shuffled, method.cross_fit(shuffled, jtpa.LEARNERS, folds, seed), kernel)
 # same_cell = cells[(cells.h == top.h) & (cells.k == top.k)]
-# print(fit_cells(noise, same_cell, search).grid.welfare[0] - shuffled.y.mean())
+# print(method.fit_cells(noise, same_cell, search).grid.welfare[0] - shuffled.y.mean())
 # ```
 #
 # All of it is overfitting. The Rademacher penalty measures this in the same spirit.

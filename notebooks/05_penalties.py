@@ -41,22 +41,14 @@ n_jobs = -1
 # %%
 import pandas as pd
 
-from cpl_lib import plot_grid, plot_stability
-from cpl_lib.app import jtpa
-from cpl_lib.app.notebook import Run, say
-from cpl_lib.bias import estimate_spectrum, fit_envelope
-from cpl_lib.fitting import fit_cells
-from cpl_lib.grid import bandwidth_grid, make_cells, tau
-from cpl_lib.nuisances.crossfit import cross_fit, predict_nuisances
-from cpl_lib.penalties.holdout import holdout_penalty, split_sample
-from cpl_lib.penalties.rademacher import rademacher_penalty
-from cpl_lib.scores import Scores
-from cpl_lib.selection import best_cell, penalise
-from cpl_lib.solvers.search import Search
+from cpl_lib import method
+from cpl_lib.app import Run, say
+from cpl_lib.replication import jtpa
+from cpl_lib.results import plot_grid, plot_stability
 
 run = Run(quick, n_jobs)
 data = jtpa.cut(run.jtpa())
-sample, search = jtpa.sample(data, cost), Search(jtpa.RULES, seed, effort)
+sample, search = jtpa.sample(data, cost), method.Search(jtpa.RULES, seed, effort)
 ks, draws = run.ks(max_k), run.draws(draws)
 
 # %% [markdown]
@@ -65,10 +57,11 @@ ks, draws = run.ks(max_k), run.draws(draws)
 
 # %%
 def fit_rules(rows):
-    scores = Scores.of(rows, cross_fit(rows, jtpa.LEARNERS, folds, seed, run.workers), kernel)
-    bias = fit_envelope(estimate_spectrum(rows, seed), kernel)
-    cells = make_cells(sample.n, 3, jtpa.RULES, bandwidth_grid(sample.n, bias.r), ks)
-    return scores, bias, fit_cells(scores, cells, search, run.workers)
+    nuisances = method.cross_fit(rows, jtpa.LEARNERS, folds, seed, run.workers)
+    scores = method.Scores.of(rows, nuisances, kernel)
+    bias = method.fit_envelope(method.estimate_spectrum(rows, seed), kernel)
+    cells = method.make_cells(sample.n, 3, jtpa.RULES, method.bandwidth_grid(sample.n, bias.r), ks)
+    return scores, bias, method.fit_cells(scores, cells, search, run.workers)
 
 
 scores, bias, fits = fit_rules(sample)
@@ -90,7 +83,7 @@ scores, bias, fits = fit_rules(sample)
 # the same signs, so that luck in the draws hardly affects their ranking.
 
 # %%
-overfitting = rademacher_penalty(scores, fits.grid, search, draws, run.workers)
+overfitting = method.rademacher_penalty(scores, fits.grid, search, draws, run.workers)
 error = (overfitting.rademacher_se / overfitting.rademacher).max()
 say(f"""That was {len(overfitting) * folds * draws:,} maximisations. The penalty runs from
     {overfitting.rademacher.min():,.0f} to {overfitting.rademacher.max():,.0f} dollars, with a
@@ -110,14 +103,14 @@ say(f"""That was {len(overfitting) * folds * draws:,} maximisations. The penalty
 
 # %%
 grid = fits.grid.merge(overfitting)
-grid["tau"] = sample.y.std() * tau(grid, sample.n)
+grid["tau"] = sample.y.std() * method.tau(grid, sample.n)
 grid["bias_bound"] = (1 + gamma) * bias(grid.h)
-grid = penalise(grid, "rademacher")
+grid = method.penalise(grid, "rademacher")
 run.save(grid, "grid_rademacher.csv")
 run.show(plot_grid(grid))
 
 # %%
-h, k = best_cell(grid)
+h, k = method.best_cell(grid)
 first, second = grid.penalized_welfare.nlargest(2)
 say(f"""**What to see.** Each panel has its own scale, in dollars. The Rademacher term and τ grow
     toward small h and large k, and the bias term toward large h. The star is their compromise:
@@ -139,19 +132,20 @@ fits.policies[h, k]
 # fitted again without them.
 
 # %%
-estimating, testing = split_sample(sample, holdout, seed)
+estimating, testing = method.split_sample(sample, holdout, seed)
 _, held_bias, held_fits = fit_rules(estimating)
-predicted = predict_nuisances(estimating, testing, jtpa.LEARNERS, seed, run.workers)
+predicted = method.predict_nuisances(estimating, testing, jtpa.LEARNERS, seed, run.workers)
+test_scores = method.Scores.of(testing, predicted, kernel)
 
-held = held_fits.grid.merge(holdout_penalty(held_fits, Scores.of(testing, predicted, kernel)))
-held["tau"] = estimating.y.std() * tau(held, sample.n)
+held = held_fits.grid.merge(method.holdout_penalty(held_fits, test_scores))
+held["tau"] = estimating.y.std() * method.tau(held, sample.n)
 held["bias_bound"] = (1 + gamma) * held_bias(held.h)
-held = penalise(held, "holdout")
+held = method.penalise(held, "holdout")
 run.save(held, "grid_holdout.csv")
 run.show(plot_grid(held, ["welfare", "holdout", "penalized_welfare"]))
 
 # %%
-held_h, held_k = best_cell(held)
+held_h, held_k = method.best_cell(held)
 say(f"""**What to see.** This penalty rests on one draw of {testing.n} people, so it is patchy, and
     can even be negative. It chooses k = {held_k} and h = {held_h:.2f}, with the rule:""")
 held_fits.policies[held_h, held_k]
@@ -203,7 +197,8 @@ run.show(plot_stability(extended, resamples=5 if quick else 30))
 #
 # ```python
 # for term in ("rademacher", "tau", "bias_bound"):
-#     print("without", term, best_cell(penalise(grid.assign(**{term: 0.0}), "rademacher")))
+#     without = method.penalise(grid.assign(**{term: 0.0}), "rademacher")
+#     print("without", term, method.best_cell(without))
 # ```
 #
 # Without the bias term nothing resists a large $h$. Without the Rademacher term, $\tau$ alone is

@@ -43,10 +43,10 @@ holdout = 0.2
 import numpy as np
 import pandas as pd
 
-from cpl_lib import plot_grid, plot_policy
-from cpl_lib.app import jtpa, published
-from cpl_lib.app.notebook import Run, say
-from cpl_lib.selection import best_cell, penalise
+from cpl_lib import method
+from cpl_lib.app import Run, say
+from cpl_lib.replication import jtpa, published
+from cpl_lib.results import plot_grid, plot_policy
 
 run = Run(quick)
 data = jtpa.cut(run.jtpa())
@@ -118,14 +118,14 @@ say(f"""The objective is {program.solve(h, k)[1]:,.0f} dollars. The largest earn
 # authors' saved values agree with the criterion without a bias term, so we leave that term out.
 
 # %%
-grid = penalise(published.rademacher_grid(program, ks, draws, seed), "rademacher")
+grid = method.penalise(published.rademacher_grid(program, ks, draws, seed), "rademacher")
 run.save(grid, "grid_rademacher_published.csv")
 run.show(plot_grid(grid, ["welfare", "rademacher", "penalized_welfare"]))
 
 # %%
 ours = grid.groupby("h").penalized_welfare.agg(["mean", "std"]).loc[[0.10, 0.19]]
 saved = pd.DataFrame({"mean": [290_219, 152_081], "std": [13_906, 10_316]}, index=ours.index)
-chosen_h, chosen_k = best_cell(grid)
+chosen_h, chosen_k = method.best_cell(grid)
 say(f"""**What to see.** Here h is in weeks. The objective scales with 1/h and hardly depends on k,
     so the differences along a row of Q are the noise of the draws. This seed picks h = {chosen_h}
     and k = {chosen_k}. Below are the mean and spread of Q over k, beside the authors' saved
@@ -138,9 +138,9 @@ pd.concat({"ours": ours, "authors' saved output": saved}, axis=1).round(0)
 
 # %%
 train, test = published.split(data, holdout)
-held = penalise(published.holdout_grid(train, test, ks), "holdout")
+held = method.penalise(published.holdout_grid(train, test, ks), "holdout")
 run.save(held, "grid_holdout_published.csv")
-held_h, held_k = best_cell(held)
+held_h, held_k = method.best_cell(held)
 held_rule = train.drawn_rule(held_h, held_k)
 mean_weeks = train.scales.treatment.from_unit(held_rule.unit_doses(train.x)).mean()
 say(f"""It picks h = {held_h} and k = {held_k}, with a mean of {mean_weeks:.2f} weeks; the mean
@@ -158,7 +158,7 @@ say(f"""It picks h = {held_h} and k = {held_k}, with a mean of {mean_weeks:.2f} 
 # ```python
 # for other in (1, 2, 3):
 #     again = published.rademacher_grid(program, ks, draws, seed + other)
-#     print(best_cell(penalise(again, "rademacher")))
+#     print(method.best_cell(method.penalise(again, "rademacher")))
 # ```
 #
 # </details>

@@ -39,9 +39,8 @@ n_jobs = -1
 # %%
 import numpy as np
 
-from cpl_lib.app import figures, jtpa, published, scorecard
-from cpl_lib.app.exhibits import Exhibit
-from cpl_lib.app.notebook import Run, say
+from cpl_lib.app import Run, say
+from cpl_lib.replication import Exhibit, figures, jtpa, published, scorecard
 
 run = Run(quick, n_jobs)
 raw = run.jtpa()

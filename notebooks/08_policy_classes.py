@@ -32,18 +32,16 @@ import numpy as np
 import pandas as pd
 
 import cpl_lib as cpl
-from cpl_lib.app.designs import DESIGNS, ROLES
-from cpl_lib.app.notebook import Run, say
-from cpl_lib.app.study_views import plot_surfaces
-from cpl_lib.diagnostics import constant_dose_curve
-from cpl_lib.plots import ORANGE, draw_band, panels
+from cpl_lib.app import Run, say
+from cpl_lib.results import ORANGE, draw_band, panels
+from cpl_lib.simulation import designs, views
 
 run = Run(quick, n_jobs, simulated=True)
 shared = dict(seed=seed, draws=run.draws(draws), effort=0.1 if quick else 1, evaluation_folds=0)
 
 
 def learn(design, rows=n, **options):
-    options = {**ROLES, "penalty": penalty, **shared, **run.options, **options}
+    options = {**designs.ROLES, "penalty": penalty, **shared, **run.options, **options}
     return cpl.learn_policy(design.draw(rows, seed), **options)
 
 
@@ -59,7 +57,7 @@ def share(design, fit):
 # characteristic at a time.
 
 # %%
-step = DESIGNS["step"]
+step = designs.DESIGNS["step"]
 fit = learn(step, policy_class=cpl.Separable(monotone={"x1": "increasing"}))
 run.show(cpl.plot_policy(fit, {"best rule": step}))
 say(f"**What to see.** The line in x1 can only rise. At k = {fit.k}, regret is {share(step, fit)}.")
@@ -72,9 +70,9 @@ fit.policy
 # $k$ equal segments turns the score into a dose. Both $\beta$ and $g$ are learned.
 
 # %%
-design = DESIGNS["index"]
+design = designs.DESIGNS["index"]
 fit = learn(design, policy_class=cpl.SingleIndex())
-run.show(plot_surfaces(design, fit.policy))
+run.show(views.plot_surfaces(design, fit.policy))
 say(f"""**What to see.** The bands of equal dose are parallel lines, whose direction is learned.
     With k = {fit.k}, regret is {share(design, fit)}.""")
 fit.policy
@@ -86,7 +84,7 @@ fit.policy
 # brackets of a tax schedule. `max_kinks` is the paper's cap $K$.
 
 # %%
-design = DESIGNS["tiers"]
+design = designs.DESIGNS["tiers"]
 fit = learn(design, policy_class=cpl.PiecewiseLinear(max_kinks=3), covariates=["x1"])
 run.show(cpl.plot_policy(fit, {"best rule": design}))
 say(f"""**What to see.** The best rule has two kinks, unevenly placed. The learned one has {fit.k},
@@ -101,9 +99,9 @@ fit.policy
 # $\text{VC} \le n h^2$ leaves few cells.
 
 # %%
-design = DESIGNS["ridge"]
+design = designs.DESIGNS["ridge"]
 fit = learn(design, policy_class=cpl.NeuralNet(width=4))
-run.show(plot_surfaces(design, fit.policy))
+run.show(views.plot_surfaces(design, fit.policy))
 say(f"""**What to see.** The best dose runs along a diagonal ridge. With depth {fit.k}, regret is
     {share(design, fit)}; a separable rule has {share(design, learn(design))}. The restriction left
     out {len(fit.left_out)} of {len(fit.choice.cells)} cells.""")
@@ -183,7 +181,8 @@ figure, axes = panels(2, 2, size=(9, 5.5), sharex=True, sharey=True)
 errors = {}
 for ax, (f, m) in zip(axes, [(f, m) for f in densities for m in models]):
     options = dict(propensity=densities[f], outcome_model=models[m], boundary="renormalise")
-    curve = constant_dose_curve(learn(step, 10 * n, **options, **one_cell).choice.scores, 0.1)
+    scores = learn(step, 10 * n, **options, **one_cell).choice.scores
+    curve = cpl.practice.constant_dose_curve(scores, 0.1)
     truth = curve.dose.map(step.welfare)
     draw_band(ax, curve, "estimate")
     ax.plot(curve.dose, truth, "--", color=ORANGE, label="truth")
@@ -222,7 +221,7 @@ say(f"""**What to see.** Only with both wrong does the estimate leave the truth,
 # shifted = step.draw(n, seed).assign(y=lambda rows: rows.y + 100)
 # for centred in (True, False):
 #     options = dict(estimator="ipw", propensity="f", centre_outcome=centred, penalty="holdout")
-#     print(centred, share(step, cpl.learn_policy(shifted, **ROLES, **options)))
+#     print(centred, share(step, cpl.learn_policy(shifted, **designs.ROLES, **options)))
 # ```
 #
 # The literal form rewards a rule for being near *many* people, whatever their outcomes. So the

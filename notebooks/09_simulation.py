@@ -36,10 +36,9 @@ n_jobs = -1
 import numpy as np
 import pandas as pd
 
-from cpl_lib import plot_grid
-from cpl_lib.app import designs, study, study_views
-from cpl_lib.app.notebook import Run, say
-from cpl_lib.plots import panels, sweep
+from cpl_lib.app import Run, say
+from cpl_lib.results import panels, plot_grid, sweep
+from cpl_lib.simulation import designs, study, theory, views
 
 run = Run(quick, n_jobs, simulated=True)
 figure, axes = panels(2, 4, size=(11, 4.4), sharex=True, sharey=True)
@@ -83,9 +82,9 @@ say(f"""There are {len(stored)} stored runs: {stored.repetition.nunique()} repet
 # $n^{-1/3}$ for $r = 1$, plus what the class cannot express.
 
 # %%
-results = study_views.with_sets(stored)
+results = views.with_sets(stored)
 sizes = results.query("designs == 'development' and model == 'right'")
-run.show(study_views.plot_rates(sizes))
+run.show(views.plot_rates(sizes))
 means = np.log(sizes.groupby("n")[["rademacher", "holdout", "cv"]].mean())
 slopes = np.polyfit(np.log(means.index), means, 1)[0]
 say(f"""**What to see.** Bars are two standard errors, and the dotted line has slope -1/3. Averaged
@@ -107,7 +106,7 @@ say(f"""**What to see.** Bars are two standard errors, and the dotted line has s
 # %%
 middle = results[results.n == study.FOCUS]
 main = middle.query("designs == 'development'")
-study_views.regret_table(main, "model")
+views.regret_table(main, "model")
 
 # %%
 right, wrong = (main[main.model == m][list(study.RULES)].mean() for m in ("right", "wrong"))
@@ -117,7 +116,7 @@ say(f"""With the right model, the Rademacher rule has {right.rademacher / right.
     {right.outcome_model / right.rademacher:.2f} times the Rademacher rule's regret when it is
     right, and {wrong.outcome_model / wrong.rademacher:.0f} times when it is wrong. Averages hide
     where the method loses, so here is each design, with the default outcome model.""")
-study_views.regret_table(middle.query("model == 'default'"), "design")
+views.regret_table(middle.query("model == 'default'"), "design")
 
 # %% [markdown]
 # When the best rule is constant, every attempt to tailor the dose can only add noise. When it bends
@@ -131,7 +130,7 @@ study_views.regret_table(middle.query("model == 'default'"), "design")
 
 # %%
 pooled = pd.concat([middle, middle.assign(designs="all eight")])
-study_views.ratios(pooled, ["designs", "model"])
+views.ratios(pooled, ["designs", "model"])
 
 # %% [markdown]
 # Standard errors are in brackets. Two things help cross-validation here. Its judge uses the better
@@ -146,7 +145,7 @@ study_views.ratios(pooled, ["designs", "model"])
 # step. The paper bounds the last two over the whole class; we measure them at the fitted rule.
 
 # %%
-parts = study.regret_parts(designs.DESIGNS["step"], study.FOCUS, seed, run.workers)
+parts = theory.regret_parts(designs.DESIGNS["step"], study.FOCUS, seed, run.workers)
 run.show(plot_grid(parts, ["deficiency", "variance", "bias", "regret"]))
 
 # %% [markdown]
@@ -184,7 +183,7 @@ checks.groupby(rows.design, sort=False).mean().map("{:.0%}".format)
 # the true values for the rule that it returned, with every default.
 
 # %%
-covered = study_views.coverage(results)
+covered = views.coverage(results)
 table = covered.groupby("design", sort=False).mean()
 table.loc[f"all {len(covered)} runs"] = covered.mean()
 table.map("{:.0%}".format)

@@ -41,10 +41,9 @@ n_jobs = -1
 
 # %%
 import cpl_lib as cpl
-from cpl_lib.app import datasets, jobcorps, own_data
-from cpl_lib.app.notebook import Run, say
-from cpl_lib.columns import find_column
-from cpl_lib.plots import ORANGE, draw_band, panels
+from cpl_lib.app import Run, own_data, say
+from cpl_lib.replication import datasets, jobcorps
+from cpl_lib.results import ORANGE, draw_band, panels
 
 run = Run(quick, n_jobs)
 if file is None:
@@ -55,7 +54,7 @@ else:
     data = cpl.read_table(file, **reading)
     roles = dict(outcome=outcome, treatment=treatment, covariates=covariates, controls=controls)
 if id_column is not None:
-    find_column(data, id_column)  # a wrong name should stop the run now, and not at its end
+    cpl.tables.find_column(data, id_column)  # a wrong name should stop the run now, not at its end
 say(f"The table has {len(data):,} rows and {data.shape[1]} columns.")
 
 # %% [markdown]

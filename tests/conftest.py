@@ -1,4 +1,5 @@
 import os
+import re
 
 import matplotlib.pyplot as plt
 import pytest
@@ -8,10 +9,11 @@ os.environ.pop("CPL_CACHE", None)
 
 from helpers import ROLES, toy  # noqa: E402
 
-from cpl_lib.app import datasets, jtpa  # noqa: E402
-from cpl_lib.nuisances.crossfit import cross_fit  # noqa: E402
-from cpl_lib.sample import prepare_sample  # noqa: E402
-from cpl_lib.scores import Scores  # noqa: E402
+from cpl_lib.method.nuisances.crossfit import cross_fit  # noqa: E402
+from cpl_lib.method.scores import Scores  # noqa: E402
+from cpl_lib.replication import datasets, jtpa  # noqa: E402
+from cpl_lib.support import workers  # noqa: E402
+from cpl_lib.tables.sample import prepare_sample  # noqa: E402
 
 
 @pytest.fixture(autouse=True)
@@ -36,3 +38,31 @@ def real_jtpa():
         return jtpa.cut(jtpa.read(datasets.locate(datasets.JTPA)))
     except datasets.Unavailable:
         pytest.skip("no real JTPA data, so this comparison with the paper was skipped")
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The tasks that were really run."""
+    calls, call = [], workers._call
+    monkeypatch.setattr(workers, "_call", lambda *task: calls.append(task) or call(*task))
+    return calls
+
+
+@pytest.fixture
+def run_quickly(tmp_path, monkeypatch):
+    """Runs a notebook's cells with `quick` set, and then its solutions, which it counts."""
+    monkeypatch.setenv("CPL_OUT", str(tmp_path))
+    monkeypatch.setattr("cpl_lib.app.notebook.Run.show", lambda *_: None)
+
+    def run(notebook):
+        scope = {}
+        for cell in notebook.cells:
+            if cell.cell_type == "code":
+                exec(cell.source, scope)
+                scope["quick"] = True
+        solutions = re.findall(r"```python\n(.*?)```", notebook.cells[-1].source, re.DOTALL)
+        for solution in solutions:
+            exec(solution, scope)
+        return len(solutions)
+
+    return run

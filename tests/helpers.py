@@ -50,3 +50,7 @@ def python(*arguments, cwd=ROOT, **environment):
         capture_output=True,
         text=True,
     )
+
+
+def true_mean(doses, rows):
+    return 2 * rows.c - 0.1 * (doses - best_dose(rows)) ** 2

@@ -11,7 +11,7 @@ from helpers import ROOT, toy
 
 import cpl_lib as cpl
 from cpl_lib.app import cli, replicate, runner
-from cpl_lib.settings import Settings
+from cpl_lib.practice.settings import Settings
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), ROOT / "data" / "README.md"]
 TEXT = {page: page.read_text("utf-8") for page in PAGES}
@@ -32,7 +32,7 @@ def test_the_reference_names_everything_public():
 
 
 def test_the_papers_map_names_real_code_and_tests():
-    tests = "".join(path.read_text("utf-8") for path in ROOT.glob("tests/*.py"))
+    tests = "".join(path.read_text("utf-8") for path in ROOT.glob("tests/**/*.py"))
     rows = re.findall(r"`([\w.]+)` \| `(test_\w+)`", TEXT[ROOT / "docs" / "paper-map.md"])
     assert len(rows) > 20
     for code, test in rows:

@@ -1,6 +1,5 @@
 """The committed notebooks: paired with their sources, and still giving their outputs."""
 
-import re
 import shutil
 import sys
 from pathlib import Path
@@ -9,7 +8,9 @@ import nbformat
 import pytest
 from helpers import ROOT, python
 
-from cpl_lib.app import datasets, places, runner
+from cpl_lib.app import runner
+from cpl_lib.replication import datasets
+from cpl_lib.support import places
 
 NAMES = sorted(path.stem for path in places.NOTEBOOKS.glob("*.py"))
 NEEDS = {name: datasets.JTPA for name in NAMES if "01" <= name[:2] <= "07"}
@@ -42,7 +43,7 @@ def test_outputs_are_reproduced(source, tmp_path):
 def test_a_changed_formula_fails_the_comparison(tmp_path):
     folder = require(datasets.JTPA)
     shutil.copytree(ROOT / "cpl_lib", tmp_path / "cpl_lib")
-    bias = tmp_path / "cpl_lib" / "bias.py"
+    bias = tmp_path / "cpl_lib" / "method" / "bias.py"
     bias.write_text(bias.read_text("utf-8").replace("h**self.r", "h**self.r * 1.01"), "utf-8")
     done = nbval(["03_bias_bound"], tmp_path, PYTHONPATH=tmp_path, CPL_DATA=folder)
     assert "1 failed" in done.stdout and "Cell outputs differ" in done.stdout
@@ -60,15 +61,6 @@ def test_each_notebook_is_executed_and_paired(name):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_the_exercises_solutions_run(name, tmp_path, monkeypatch):
-    monkeypatch.setenv("CPL_OUT", str(tmp_path))
-    monkeypatch.setattr("cpl_lib.app.notebook.Run.show", lambda *_: None)
-    cells, scope = runner.source(name).cells, {}
-    for cell in cells:
-        if cell.cell_type == "code":
-            exec(cell.source, scope)
-            scope["quick"] = True
-    solutions = re.findall(r"```python\n(.*?)```", cells[-1].source, re.DOTALL)
-    assert 2 <= len(solutions) == cells[-1].source.count("<details>") <= 3
-    for solution in solutions:
-        exec(solution, scope)
+def test_the_exercises_solutions_run(name, run_quickly):
+    notebook = runner.source(name)
+    assert 2 <= run_quickly(notebook) == notebook.cells[-1].source.count("<details>") <= 3

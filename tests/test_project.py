@@ -1,10 +1,14 @@
 """Promises about the project as a whole."""
 
+import importlib
 import re
 import tomllib
 
+import pytest
 import yaml
 from helpers import ROOT
+
+PACKAGES = sorted(ROOT.glob("cpl_lib/*/__init__.py"))
 
 
 def test_every_dependency_is_pinned_and_conda_uses_the_same_pins():
@@ -20,6 +24,13 @@ def test_every_dependency_is_pinned_and_conda_uses_the_same_pins():
     assert f"python={project['requires-python'].lstrip('>=')}" in conda
 
 
-def test_the_method_imports_nothing_from_the_application():
-    method = [p for p in (ROOT / "cpl_lib").rglob("*.py") if "app" not in p.relative_to(ROOT).parts]
-    assert method and not [path for path in method if "cpl_lib.app" in path.read_text("utf-8")]
+@pytest.mark.parametrize("package", ["", *(f".{path.parent.name}" for path in PACKAGES)])
+def test_each_package_has_what_it_exports(package):
+    module = importlib.import_module(f"cpl_lib{package}")
+    assert set(module.__all__) <= set(dir(module))
+    assert [name for name in module.__all__ if not hasattr(module, name)] == []
+
+
+def test_the_tests_mirror_the_packages():
+    folders = {path.parent.name for path in ROOT.glob("tests/*/test_*.py")}
+    assert folders == {path.parent.name for path in PACKAGES} | {"release"}

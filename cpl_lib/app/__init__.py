@@ -1,1 +1,11 @@
-"""The paper's application, the simulation study and the command line."""
+"""The command, the notebooks' surroundings and runner, and the reports."""
+
+from typing import TYPE_CHECKING
+
+from cpl_lib.support.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from cpl_lib.app.notebook import Run, say
+
+__all__ = ["Run", "say"]
+__getattr__, __dir__ = on_first_use(__name__, "notebook")

@@ -1,4 +1,8 @@
-"""The `cpl` command."""
+"""The `cpl` command.
+
+Help and a mistyped flag must answer at once, even before anything is installed. So this file
+imports the standard library alone, and each command imports the rest when it runs.
+"""
 
 import argparse
 import ast
@@ -8,12 +12,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from cpl_lib.app import places, report, study
-from cpl_lib.app.replicate import EVERY, replicate
-from cpl_lib.app.runner import NotebookError, run_notebooks
-from cpl_lib.classes import CLASSES
-from cpl_lib.common import InputError
+from cpl_lib.support import places
+from cpl_lib.support.errors import InputError, NotebookError
 
+POLICY_CLASSES = ["Separable", "SingleIndex", "PiecewiseLinear", "NeuralNet"]
 READING = {
     "encoding": str,
     "delimiter": str,
@@ -56,7 +58,7 @@ def parser() -> argparse.ArgumentParser:
     add("--covariates", required=True, nargs="+", help="columns that the rule may use")
     add("--controls", nargs="+", default=[], help="columns that only de-confound")
     add("--cost", type=float, default=0.0, help="of one unit of dose, in the outcome's units")
-    add("--policy-class", choices=CLASSES, default="Separable")
+    add("--policy-class", choices=POLICY_CLASSES, default="Separable")
     add("--monotone", nargs="+", help="increasing or decreasing; or COLUMN=DIRECTION ...")
     add("--penalty", choices=["cv", "rademacher", "holdout"], default="cv")
     add("--propensity", metavar="COLUMN", help="known densities of the dose")
@@ -73,7 +75,7 @@ def parser() -> argparse.ArgumentParser:
     add = command(
         "simulate", _simulate, "Rerun the Monte Carlo study.", Path("output", "study.csv")
     )
-    add("--repetitions", type=int, default=study.REPETITIONS)
+    add("--repetitions", type=int, help="of each case (default: as in the stored study)")
     add("--seed", type=int, default=0)
     return top
 
@@ -93,6 +95,8 @@ def _values(pairs: list[list[str]]) -> dict[str, Any]:
 
 
 def _replicate(given: argparse.Namespace) -> None:
+    from cpl_lib.app.replicate import replicate
+
     if given.data:
         os.environ["CPL_DATA"] = given.data
     if given.offline:
@@ -102,6 +106,10 @@ def _replicate(given: argparse.Namespace) -> None:
 
 
 def _learn(given: argparse.Namespace) -> None:
+    from cpl_lib.app import report
+    from cpl_lib.app.replicate import EVERY
+    from cpl_lib.app.runner import run_notebooks
+
     if given.file.resolve() == (given.out / "doses.csv").resolve():
         raise InputError(f"{given.file} would be overwritten. Choose another folder with --out.")
     same = "outcome treatment covariates controls cost policy_class penalty missing seed quick"
@@ -124,7 +132,10 @@ def _learn(given: argparse.Namespace) -> None:
 
 
 def _simulate(given: argparse.Namespace) -> None:
-    study.write(given.out, given.repetitions, given.seed, given.scheduler)
+    from cpl_lib.simulation import study
+
+    repetitions = study.REPETITIONS if given.repetitions is None else given.repetitions
+    study.write(given.out, repetitions, given.seed, given.scheduler)
 
 
 def main(argv: list[str] | None = None) -> int:

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpl_lib.cache import write_atomically
-from cpl_lib.classes import CLASSES
-from cpl_lib.classes.base import PolicyClass
-from cpl_lib.columns import find_column
-from cpl_lib.common import require_choice, require_names
-from cpl_lib.result import PolicyFit
+from cpl_lib.method.classes import CLASSES
+from cpl_lib.method.classes.base import PolicyClass
+from cpl_lib.results.fit import PolicyFit
+from cpl_lib.support.errors import require_choice, require_names
+from cpl_lib.support.writing import write_atomically
+from cpl_lib.tables.columns import find_column
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

@@ -14,7 +14,7 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from cpl_lib.cache import write_atomically
+from cpl_lib.support.writing import write_atomically
 
 
 class _Renderer(mistune.HTMLRenderer):

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.image import imread
 
-from cpl_lib.app import datasets, places, report
+from cpl_lib.app import report
 from cpl_lib.app.runner import run_notebooks
-from cpl_lib.cache import write_atomically
-from cpl_lib.common import InputError
+from cpl_lib.replication import datasets
+from cpl_lib.support import places
+from cpl_lib.support.errors import InputError
+from cpl_lib.support.writing import write_atomically
 
 PAPER = [
     "01_data_preparation",

@@ -13,8 +13,9 @@ from typing import Any
 import nbformat
 import pandas as pd
 
-from cpl_lib.app import datasets, pages
-from cpl_lib.cache import write_atomically
+from cpl_lib.app import pages
+from cpl_lib.replication import datasets
+from cpl_lib.support.writing import write_atomically
 
 FIGURES = {
     "figure_1": "Figure 1. How long people trained.",

@@ -19,10 +19,10 @@ from ipykernel.kernelspec import write_kernel_spec
 from jupyter_client import KernelManager
 from nbformat import NotebookNode
 
-from cpl_lib.app import places
-from cpl_lib.app.notebook import assigned_names
-from cpl_lib.cache import write_atomically
-from cpl_lib.common import InputError, require_names
+from cpl_lib.app.parameters import assigned_names
+from cpl_lib.support import places
+from cpl_lib.support.errors import InputError, NotebookError, require_names
+from cpl_lib.support.writing import write_atomically
 
 ASYNC_CLIENT = "jupyter_client.asynchronous.AsyncKernelClient"
 FORGET = "get_ipython().reset()"  # run last, so that no variable reaches the next notebook
@@ -31,10 +31,6 @@ METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
-
-
-class NotebookError(RuntimeError):
-    """A notebook stopped for a reason other than bad input."""
 
 
 def source(name: str) -> NotebookNode:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from cpl_lib.app import designs
-from cpl_lib.classes import CLASSES
 from cpl_lib.learn import learn_policy
+from cpl_lib.method.classes import CLASSES
+from cpl_lib.simulation import designs
 
 if __name__ == "__main__":
     small: dict[str, Any] = {

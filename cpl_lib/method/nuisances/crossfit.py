@@ -1,0 +1,146 @@
+"""Cross-fitting: each row's f and m come from models that never saw that row (Section 4)."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from cpl_lib.method.nuisances.linear import LinearOutcome
+from cpl_lib.method.nuisances.neighbours import DENSITY_FLOOR, NeighbourDensity
+from cpl_lib.support.arrays import Array
+from cpl_lib.support.cache import Arrays, is_ours
+from cpl_lib.support.errors import InputError, require_integer
+from cpl_lib.support.streams import assign_folds, stream
+from cpl_lib.support.workers import Workers
+from cpl_lib.tables.sample import Sample
+
+CURVE_DOSES = np.linspace(0, 1, 41)
+
+
+def along_curves(curves: Array, doses: Array) -> Array:
+    """Row i's curve at doses[i]. A curve is linear between its values at CURVE_DOSES."""
+    last, rows = curves.shape[1] - 1, np.arange(len(curves))
+    left = np.minimum((doses * last).astype(int), last - 1)
+    share = doses * last - left
+    return (1 - share) * curves[rows, left] + share * curves[rows, left + 1]
+
+
+@dataclass(frozen=True)
+class Given:
+    """Values that need no fitting: one entry for each row of the user's table, or one for all."""
+
+    values: Array
+    source: str
+
+    def at(self, rows: Array) -> Array:
+        return self.values[rows] if self.values.ndim else self.values
+
+
+@dataclass(frozen=True)
+class Learners:
+    """The models for f and m.
+
+    `density` has fit(z, t) and density(z, t), with t on [0, 1]. `outcome` is a scikit-learn
+    regressor: it sees the columns [t, z] and a standardised outcome. Either may be Given.
+    """
+
+    density: Any = field(default_factory=NeighbourDensity)
+    outcome: Any = field(default_factory=LinearOutcome)
+
+
+@dataclass(frozen=True)
+class Nuisances:
+    density: Array  # f(T_i | X_i) on the unit scale, after flooring
+    floored: Array
+    curves: Array  # m(t, X_i) at CURVE_DOSES, in the outcome's units and net of cost
+    fold: Array
+    density_models: tuple[str, ...]  # a description for each fold
+    outcome_models: tuple[str, ...]
+
+
+def cross_fit(
+    sample: Sample,
+    learners: Learners | None = None,
+    folds: int = 2,
+    seed: int = 0,
+    workers: Workers | None = None,
+) -> Nuisances:
+    """Predict f and m on each of L folds from the other L - 1."""
+    require_integer("folds", folds, 2)
+    if folds > sample.n // 10:
+        raise InputError(f"folds={folds} leaves under 10 rows a fold. Use fewer folds.")
+    fold = assign_folds(sample.n, folds, seed, "cross-fitting")
+    pairs = [(sample.subset(fold != each), sample.subset(fold == each)) for each in range(folds)]
+    return _predict(pairs, fold, learners or Learners(), seed, workers or Workers())
+
+
+def predict_nuisances(
+    train: Sample,
+    target: Sample,
+    learners: Learners | None = None,
+    seed: int = 0,
+    workers: Workers | None = None,
+) -> Nuisances:
+    """Predict f and m on held-out rows from all of the training rows."""
+    fold = np.zeros(target.n, dtype=int)
+    return _predict([(train, target)], fold, learners or Learners(), seed, workers or Workers())
+
+
+def _predict(
+    pairs: list[tuple[Sample, Sample]], fold: Array, learners: Learners, seed: int, workers: Workers
+) -> Nuisances:
+    def run(label: str, task: Any, learner: Any, into: Array) -> tuple[str, ...]:
+        parts: list[Any]
+        if isinstance(learner, Given):
+            parts = [
+                {"values": learner.at(each.rows), "model": learner.source} for _, each in pairs
+            ]
+        else:
+            tasks = [(learner, *pair, seed) for pair in pairs]
+            ours = is_ours(learner) and getattr(learner, "regressor", None) is None
+            parts = workers.run(label, task, tasks, reusable=ours)
+        for each, part in enumerate(parts):
+            into[fold == each] = part["values"]
+        if not np.isfinite(into).all():
+            raise InputError(f"{label} gave missing or infinite predictions. Try another learner.")
+        return tuple(str(part["model"]) for part in parts)
+
+    density, curves = np.empty(len(fold)), np.empty((len(fold), len(CURVE_DOSES)))
+    density_models = run("propensity", _density_task, learners.density, density)
+    outcome_models = run("outcome_model", _outcome_task, learners.outcome, curves)
+    floored = (density < DENSITY_FLOOR) & (not isinstance(learners.density, Given))
+    density[floored] = DENSITY_FLOOR
+    return Nuisances(density, floored, curves, fold, density_models, outcome_models)
+
+
+def _density_task(learner: Any, train: Sample, target: Sample, seed: int) -> Arrays:
+    model = _seeded(learner, seed)
+    model.fit(train.z, train.t)
+    return {"values": model.density(target.z, target.t), "model": _describe(model)}
+
+
+def _outcome_task(learner: Any, train: Sample, target: Sample, seed: int) -> Arrays:
+    centre, spread = train.y.mean(), train.y.std() or 1.0
+    model = _seeded(learner, seed)
+    model.fit(np.column_stack([train.t, train.z]), (train.y - centre) / spread)
+    features = np.column_stack([target.t, target.z])
+    curves = np.empty((target.n, len(CURVE_DOSES)))
+    for at, dose in enumerate(CURVE_DOSES):
+        features[:, 0] = dose
+        curves[:, at] = centre + spread * np.ravel(model.predict(features))
+    return {"values": curves, "model": _describe(model)}
+
+
+def _seeded(learner: Any, seed: int) -> Any:
+    """A fresh copy of the learner, with every unset random_state drawn from the one seed."""
+    model = clone(learner, safe=False)
+    settings = model.get_params() if hasattr(model, "get_params") else {}
+    for name, value in settings.items():
+        if name.endswith("random_state") and value is None:
+            model.set_params(**{name: int(stream(seed, "learner").integers(2**31))})
+    return model
+
+
+def _describe(model: Any) -> Array:
+    return np.array(model.describe() if hasattr(model, "describe") else type(model).__name__)

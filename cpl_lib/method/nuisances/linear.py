@@ -1,0 +1,39 @@
+"""The linear outcome model of the paper's Section 6."""
+
+from typing import Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+
+from cpl_lib.support.arrays import Array
+
+
+def independent_columns(design: Array) -> list[int]:
+    """The columns that are not combinations of earlier ones, by Gaussian elimination."""
+    gram = design.T @ design
+    size, kept = gram.diagonal().copy(), []
+    for j in range(len(gram)):
+        if gram[j, j] > 1e-9 * size[j]:
+            kept.append(j)
+            gram -= np.outer(gram[j], gram[j]) / gram[j, j]
+    return kept
+
+
+class LinearOutcome(RegressorMixin, BaseEstimator):
+    """m(t, z) = a + b t + c'z by least squares, leaving out collinear columns."""
+
+    def fit(self, features: Array, y: Array) -> Self:
+        from statsmodels.regression.linear_model import OLS  # slow to import
+
+        design = np.column_stack([np.ones(len(y)), features])
+        self.kept = independent_columns(design)
+        self.regression = OLS(y, design[:, self.kept]).fit()
+        self._coefficients = np.zeros(design.shape[1])
+        self._coefficients[self.kept] = self.regression.params
+        return self
+
+    def predict(self, features: Array) -> Array:
+        return self._coefficients[0] + features @ self._coefficients[1:]
+
+    def describe(self) -> str:
+        return "linear regression"

@@ -1,0 +1,81 @@
+"""The nearest-neighbour conditional density of the paper's Section 6."""
+
+from typing import Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.neighbors import NearestNeighbors
+
+from cpl_lib.support.arrays import Array
+from cpl_lib.support.streams import stream
+
+DENSITY_FLOOR = 0.05  # on the unit scale, where a uniform dose has density 1
+COUNTS = (12, 25, 50, 100, 200, 400, 800)
+BANDWIDTHS = np.geomspace(0.01, 0.32, 11)
+TUNING_ROWS, BINS = 1000, 160
+REFERENCE_ROWS = 20_000  # a cap, which keeps the time linear in the number of rows
+BLOCK = 1000
+
+
+def reflected_gaussian(t: Array, centres: Array, bandwidth: float) -> Array:
+    """Gaussian kernel weights on [0, 1], with the mass beyond each end folded back."""
+    images = (centres, -centres, 2 - centres)
+    # The cap spares exp its slow path for results that underflow.
+    bumps = [np.exp(-0.5 * np.minimum(((t - c) / bandwidth) ** 2, 100)) for c in images]
+    return (bumps[0] + bumps[1] + bumps[2]) / (bandwidth * np.sqrt(2 * np.pi))
+
+
+class NeighbourDensity(BaseEstimator):
+    """f(t | z) = mean of φ_b(t - T_j) over the J rows nearest to z, reflected at 0 and 1.
+
+    J and b maximise the leave-one-out likelihood of the floored density.
+    """
+
+    def __init__(self, random_state: int | None = None) -> None:
+        self.random_state = random_state
+
+    def fit(self, z: Array, t: Array) -> Self:
+        rng = stream(self.random_state or 0, "neighbours")
+        rows = rng.permutation(len(t))[:REFERENCE_ROWS]
+        self._t, points = t[rows], self._break_ties(z[rows], rng)
+        self._index = NearestNeighbors().fit(points)
+
+        counts = sorted({min(count, len(rows) - 1) for count in COUNTS})
+        near = self._near_doses(points[:TUNING_ROWS], counts[-1] + 1)[:, 1:]
+        # Tuning bins the neighbours' doses, so that each kernel weight is worked out only once.
+        bins = np.minimum(near * BINS + 1e-7, BINS - 1).astype(int)
+        bins += BINS * np.arange(len(near))[:, None]
+        shares = [np.bincount(bins[:, :c].ravel(), minlength=BINS * len(near)) / c for c in counts]
+        histograms = np.reshape(shares, (len(counts), len(near), BINS))
+        likelihood, centres = (
+            np.empty((len(BANDWIDTHS), len(counts))),
+            (np.arange(BINS) + 0.5) / BINS,
+        )
+        for at, bandwidth in enumerate(BANDWIDTHS):
+            weights = reflected_gaussian(self._t[:TUNING_ROWS, None], centres, bandwidth)
+            density = np.einsum("cib,ib->ic", histograms, weights)
+            likelihood[at] = np.log(np.maximum(density, DENSITY_FLOOR)).mean(axis=0)
+        best_bandwidth, best_count = divmod(int(likelihood.argmax()), len(counts))
+        self.bandwidth, self.count = float(BANDWIDTHS[best_bandwidth]), counts[best_count]
+        self.log_likelihood = float(likelihood.max())
+        return self
+
+    def density(self, z: Array, t: Array) -> Array:
+        points = self._break_ties(z, stream(self.random_state or 0, "neighbour queries"))
+        density = np.empty(len(t))
+        for start in range(0, len(t), BLOCK):
+            block = slice(start, start + BLOCK)
+            near = self._near_doses(points[block], self.count)
+            density[block] = reflected_gaussian(t[block, None], near, self.bandwidth).mean(axis=1)
+        return density
+
+    def describe(self) -> str:
+        return f"{self.count} nearest neighbours, bandwidth {self.bandwidth:.2g}"
+
+    def _near_doses(self, points: Array, count: int) -> Array:
+        return self._t[self._index.kneighbors(points, count, return_distance=False)]
+
+    @staticmethod
+    def _break_ties(z: Array, rng: np.random.Generator) -> Array:
+        """Discrete covariates tie; a faint random coordinate decides, and rounding does not."""
+        return np.column_stack([z, 0.05 * rng.random(len(z))])

@@ -1,0 +1,74 @@
+"""A rule that gives each person a dose, in the user's units."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpl_lib.method.classes import CLASSES
+from cpl_lib.method.classes.base import Parameters, PolicyClass
+from cpl_lib.method.rule_file import Fields, read_rule, write_rule
+from cpl_lib.support.arrays import Array
+from cpl_lib.support.errors import InputError
+from cpl_lib.tables.columns import Axis, Scales
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Policy:
+    policy_class: PolicyClass
+    parameters: Parameters
+    scales: Scales
+    h: float
+    k: int
+
+    def unit_doses(self, x: Array) -> Array:
+        """π(x), with both x and the dose on [0, 1]."""
+        return np.clip(self.policy_class.doses(self.parameters, x), 0, 1)
+
+    def predict(self, data: pd.DataFrame) -> Array:
+        """A dose for each row of the data, in the treatment's units."""
+        dose = self.scales.treatment
+        return np.minimum(dose.from_unit(self.unit_doses(self.scales.encode(data))), dose.high)
+
+    def save(self, path: str | Path, note: str = "") -> None:
+        """Write the rule as JSON, for load_policy."""
+        save_policy(self, path, note)
+
+    def __repr__(self) -> str:
+        return self.policy_class.describe(self.parameters, self.scales)
+
+
+def save_policy(policy: Policy, path: str | Path, note: str = "") -> None:
+    rules: Any = policy.policy_class
+    if type(rules) not in CLASSES.values():
+        raise InputError(f"{type(rules).__name__} cannot be saved until it is in classes.CLASSES.")
+    fields = {
+        "note": note,
+        "rule": repr(policy).splitlines(),
+        "class": type(rules).__name__,
+        "options": asdict(rules),
+        "h": policy.h,
+        "k": policy.k,
+        "scales": asdict(policy.scales),
+        "parameters": {name: np.asarray(v).tolist() for name, v in policy.parameters.items()},
+    }
+    write_rule(path, fields)
+
+
+def load_policy(path: str | Path) -> Policy:
+    """The rule that `save` wrote. It predicts exactly what the original did."""
+    return read_rule(path, _rebuild)
+
+
+def _rebuild(fields: Fields) -> Policy:
+    def axis(saved: Fields) -> Axis:
+        return Axis(**{**saved, "levels": tuple(saved["levels"])})
+
+    saved = fields["scales"]
+    covariates = tuple(map(axis, saved["covariates"]))
+    scales = Scales(saved["outcome"], axis(saved["treatment"]), covariates, saved["cost"])
+    parameters = {name: np.array(v, dtype=float) for name, v in fields["parameters"].items()}
+    rules = CLASSES[fields["class"]](**fields["options"])
+    return Policy(rules, parameters, scales, fields["h"], fields["k"])

@@ -1,1 +1,0 @@
-"""Penalties against overfitting: one file each."""

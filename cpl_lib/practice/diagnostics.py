@@ -1,0 +1,104 @@
+"""How far the data support a chosen rule."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpl_lib.method.nuisances.crossfit import CURVE_DOSES, Nuisances
+from cpl_lib.method.nuisances.linear import LinearOutcome
+from cpl_lib.method.procedure import Choice
+from cpl_lib.method.scores import Scores
+from cpl_lib.support.arrays import Array
+from cpl_lib.tables.sample import Sample
+
+EDGE = 0.01  # a dose this near an end of the range, as a share of it, counts as at the edge
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    effective_n: float  # (Σ|w|)² / Σw², for the kernel weights at the rule's doses
+    floored_share: float
+    mean_inverse_density: float  # near 1 when f is right and every dose is possible
+    log_likelihood: float  # mean log f on the unit scale; a uniform dose gives 0
+    outcome_r2: float  # out of fold
+    edge_share: float
+
+
+def diagnose(choice: Choice) -> Diagnostics:
+    scores, policy = choice.scores, choice.policy
+    doses = policy.unit_doses(scores.x)
+    weights = scores.weights(doses, policy.h)
+    return Diagnostics(
+        effective_n=float(np.abs(weights).sum() ** 2 / max((weights**2).sum(), 1e-300)),
+        edge_share=float(np.mean(np.minimum(doses, 1 - doses) < EDGE)),
+        **nuisance_quality(scores, choice.nuisances),
+    )
+
+
+def nuisance_quality(scores: Scores, nuisances: Nuisances) -> dict[str, float]:
+    return {
+        "floored_share": float(nuisances.floored.mean()),
+        "mean_inverse_density": float(np.mean(1 / scores.density)),
+        "log_likelihood": float(np.log(scores.density).mean()),
+        "outcome_r2": float(1 - np.mean(scores.residuals**2) / (scores.y.var() or 1.0)),
+    }
+
+
+def regression_table(sample: Sample) -> pd.DataFrame:
+    """The linear model on all rows, with robust (HC1) errors.
+
+    The treatment's coefficient is per unit of treatment; the others are per standard deviation.
+    """
+    dose = sample.scales.treatment
+    model = LinearOutcome().fit(np.column_stack([dose.from_unit(sample.t), sample.z]), sample.y)
+    robust = model.regression.get_robustcov_results("HC1")
+    names = np.array(["intercept", dose.name, *sample.z_names])[model.kept]
+    columns = {"coefficient": robust.params, "std. error": robust.bse, "p-value": robust.pvalues}
+    return pd.DataFrame(columns, index=names)
+
+
+def constant_dose_curve(scores: Scores, h: float, doses: Array = CURVE_DOSES) -> pd.DataFrame:
+    """Ŵ_h of giving everybody the same dose, with its standard error, in the user's units."""
+    rows = [(each.mean(), each.std()) for each in (scores.at(dose, h) for dose in doses)]
+    welfare, spread = np.transpose(rows)
+    dose = scores.scales.treatment.from_unit(doses)
+    return pd.DataFrame({"dose": dose, "welfare": welfare, "se": spread / np.sqrt(scores.n)})
+
+
+def cautions(choice: Choice, found: Diagnostics) -> list[str]:
+    """What a reader should know before acting on the rule, in words."""
+    signs = [
+        (found.floored_share > 0.02, f"{found.floored_share:.1%} of the densities were floored"),
+        (
+            found.effective_n < 50,
+            f"only about {found.effective_n:.0f} rows inform the rule's doses",
+        ),
+        (
+            not 0.75 < found.mean_inverse_density < 1.33,
+            f"mean(1/f) is {found.mean_inverse_density:.2f}, where full overlap gives 1",
+        ),
+    ]
+    said = []
+    if weak := [words for present, words in signs if present]:
+        said.append(
+            f"Weak overlap: {'; '.join(weak)}. Some people are rarely seen at some doses, so the "
+            "rule leans on the outcome model there. Consider keeping a narrower range of doses."
+        )
+    if found.edge_share > 0.1:
+        said.append(
+            f"The rule gives {found.edge_share:.0%} of people a dose at the edge of the range. "
+            "Estimates are weakest there, and the best dose may lie beyond the data."
+        )
+    grid, policy = choice.grid, choice.policy
+    ends = [
+        (policy.h == grid.h.min() < grid.h.max(), "the smallest h"),
+        (policy.h == grid.h.max() > grid.h.min(), "the largest h"),
+        (policy.k == grid.k.max() > grid.k.min(), "the largest k"),
+    ]
+    if reached := [words for present, words in ends if present]:
+        said.append(
+            f"The choice is at the edge of the grid: {' and '.join(reached)} searched. "
+            "Other bandwidths or complexities might do better."
+        )
+    return said

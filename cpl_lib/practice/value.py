@@ -1,0 +1,59 @@
+"""What the learned rule is worth, from rows that did not choose it. This project's extension."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from cpl_lib.method.nuisances.crossfit import Learners, cross_fit
+from cpl_lib.method.policy import Policy
+from cpl_lib.practice.choosing import JudgedChoice, choose_within_memory
+from cpl_lib.practice.diagnostics import constant_dose_curve
+from cpl_lib.practice.judge import Judge, judging_scores
+from cpl_lib.practice.settings import Settings
+from cpl_lib.support.streams import assign_folds
+from cpl_lib.support.workers import Workers
+from cpl_lib.tables.sample import Sample
+
+ROWS = ["welfare", "gain over the status quo", "gain over the best constant dose"]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    table: pd.DataFrame  # ROWS, with the columns estimate, se, low, high (95%)
+    policies: list[Policy]  # the rule chosen without each fold
+
+
+def evaluate(
+    sample: Sample, choice: JudgedChoice, learners: Learners, settings: Settings, workers: Workers
+) -> Evaluation:
+    """Leave out each fold, choose (h, k) and the rule afresh, and judge that rule on the fold.
+
+    The judge's bandwidth is n^(-1/3): narrow, so that its bias is small against its noise.
+    """
+    if choice.judge:
+        scores = replace(choice.judge.scores, renormalise=True)
+    else:
+        nuisances = cross_fit(sample, learners, settings.folds, settings.seed, workers)
+        scores = judging_scores(sample, nuisances, learners, settings.seed, workers)
+    fold = assign_folds(sample.n, settings.outer_folds, settings.seed, "evaluation")
+    doses, constant, policies = np.empty(sample.n), np.empty(sample.n), []
+    settings = replace(settings, solver="multistart")
+    for each in workers.in_turn("Valuing the rule", settings.outer_folds):
+        held = fold == each
+        without = choose_within_memory(
+            sample.subset(~held), learners, settings, workers, choice.cells
+        )
+        policies.append(without.policy)
+        doses[held] = without.policy.unit_doses(sample.x[held])
+        curve = constant_dose_curve(without.scores, without.scores.n ** (-1 / 5))
+        constant[held] = sample.scales.treatment.to_unit(curve.dose[curve.welfare.idxmax()])
+
+    judge = Judge(scores, sample.n ** (-1 / 3))
+    welfare = judge.at(doses)
+    terms = np.array([welfare, welfare - sample.y, welfare - judge.at(constant)])
+    estimate, se = terms.mean(axis=1), stats.sem(terms, axis=1)
+    half = stats.norm.ppf(0.975) * se
+    columns = {"estimate": estimate, "se": se, "low": estimate - half, "high": estimate + half}
+    return Evaluation(pd.DataFrame(columns, index=ROWS), policies)

@@ -1,0 +1,56 @@
+"""The rules that the figures and the scorecard show, from either computation."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import pandas as pd
+
+from cpl_lib.method.policy import Policy
+from cpl_lib.method.selection import best_bandwidths, best_cell, penalise
+from cpl_lib.replication import published
+from cpl_lib.results.fit import PolicyFit
+from cpl_lib.support.arrays import Array
+
+PAPERS_K = {"rademacher": 4, "holdout": 5}
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """One computation under one penalty."""
+
+    computation: str
+    penalty: str
+    grid: pd.DataFrame  # with h in weeks
+    rules: dict[int, Policy]  # π̂ at each k's best bandwidth
+    x: Array  # the rows that the rules were fitted on
+
+    @classmethod
+    def stated(cls, fit: PolicyFit) -> Self:
+        rules = {k: fit.choice.policies[h, k] for k, h in best_bandwidths(fit.grid).items()}
+        grid = fit.grid.assign(h=fit.grid.h * fit.sample.scales.treatment.width)
+        return cls("stated", str(fit.settings.penalty), grid, rules, fit.choice.scores.x)
+
+    @classmethod
+    def published(cls, program: published.Program, grid: pd.DataFrame, penalty: str) -> Self:
+        grid = penalise(grid, penalty)
+        rules = {k: program.drawn_rule(h, k) for k, h in best_bandwidths(grid).items()}
+        return cls("published", penalty, grid, rules, program.x)
+
+    @property
+    def shown_k(self) -> int:
+        """The published figures are drawn at the paper's k, where the grid has it."""
+        if self.computation == "published" and PAPERS_K[self.penalty] in self.rules:
+            return PAPERS_K[self.penalty]
+        return best_cell(self.grid)[1]
+
+    @property
+    def rule(self) -> Policy:
+        return self.rules[self.shown_k]
+
+    @property
+    def name(self) -> str:
+        return "Rademacher" if self.penalty == "rademacher" else "holdout"
+
+    def weeks(self, x: Array | None = None, k: int | None = None) -> Array:
+        rule = self.rule if k is None else self.rules[k]
+        return rule.scales.treatment.from_unit(rule.unit_doses(self.x if x is None else x))

@@ -1,0 +1,81 @@
+"""The JTPA sample of the paper's Section 6, and the settings of its stated computation."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpl_lib.learn import learn_policy
+from cpl_lib.method.classes.separable import Separable
+from cpl_lib.method.nuisances.crossfit import Learners
+from cpl_lib.method.nuisances.linear import LinearOutcome
+from cpl_lib.method.nuisances.neighbours import NeighbourDensity
+from cpl_lib.results.fit import PolicyFit
+from cpl_lib.support.streams import stream
+from cpl_lib.tables.sample import Sample, prepare_sample
+
+COVARIATES = ["edu", "prevearn", "weekswrk"]
+CONTROLS = """wkforpy adultm age bfeduca bfvococc bfabeesl bfwforpy bfjbclub bfmarsta bftotinc
+    bfnoafdc bfpbhous bfmandat portuges tagalog nohs numdeg yearearn recafdc anyafdcy corpus cedar
+    coosa heart fortw jersey jackson larimar decatur nwminn montana omaha marion oakland provid
+    springf ctonly ojtonly actothr adultf youthm youthn numrecs numothr white black hispanic native
+    asian wht_blk w_b_his female ramonth cohort phonehom""".split()  # noqa: SIM905
+# In these a 9 appears to mean "no answer", so their codes are categories and not amounts.
+SURVEY_ITEMS = """bfvococc bfabeesl bfjbclub bfmarsta bftotinc bfpbhous bfmandat portuges tagalog
+    numdeg anyafdcy""".split()  # noqa: SIM905
+COLUMNS = ["earnings", "hour_train", "male", *COVARIATES, *CONTROLS]
+CUTS = ["prevearn <= 20000", "earnings <= 80000", "hour_train < 1360"]
+FIGURE_1_CUTS = [*CUTS[:2], "hour_train < 3000"]
+LABELS = ["Education (years)", "Earlier earnings ($ a year)", "Weeks worked last year"]
+ROLES: dict[str, Any] = {
+    "outcome": "earnings",
+    "treatment": "weeks",
+    "covariates": COVARIATES,
+    "controls": CONTROLS,
+}
+RULES = Separable(monotone="decreasing")
+LEARNERS = Learners(NeighbourDensity(), LinearOutcome())
+
+
+def read(path: Any) -> pd.DataFrame:
+    return pd.read_stata(path, columns=COLUMNS, convert_categoricals=False).astype(float)
+
+
+def cut(raw: pd.DataFrame, cuts: list[str] = CUTS) -> pd.DataFrame:
+    """The rows that pass the cuts, with training in weeks of 40 hours."""
+    rows = raw.query(" and ".join(cuts)).reset_index(drop=True)
+    return rows.assign(weeks=rows.hour_train / 40)
+
+
+def with_categories(data: pd.DataFrame) -> pd.DataFrame:
+    return data.astype(dict.fromkeys(SURVEY_ITEMS, "category"))
+
+
+def sample(data: pd.DataFrame, cost: float = 200) -> Sample:
+    return prepare_sample(with_categories(data), cost=cost, **ROLES)
+
+
+def learn(data: pd.DataFrame, penalty: str | None, **settings: Any) -> PolicyFit:
+    """The stated method, with the paper's policy class and nuisance models."""
+    models = {"propensity": LEARNERS.density, "outcome_model": LEARNERS.outcome}
+    return learn_policy(
+        with_categories(data), policy_class=RULES, penalty=penalty, **ROLES, **models, **settings
+    )
+
+
+def stand_in(n: int = 3000) -> pd.DataFrame:
+    """Synthetic rows with the real file's columns and rough scales. They say nothing of JTPA."""
+    rng = stream(0, "JTPA stand-in")
+    data = pd.DataFrame(1.0 * (rng.random((n, len(CONTROLS))) < 0.3), columns=CONTROLS)
+    data[SURVEY_ITEMS] = rng.choice([1.0, 2.0, 9.0], (n, len(SURVEY_ITEMS)), p=[0.3, 0.6, 0.1])
+    data["age"] = np.round(22 + rng.gamma(2, 5, n))
+    data["edu"] = data["bfeduca"] = np.clip(np.round(rng.normal(12, 2, n)), 7, 18)
+    data["weekswrk"] = np.clip(np.round(rng.normal(18, 22, n)), 0, 52)
+    data["prevearn"] = data["yearearn"] = np.round(data.weekswrk * rng.gamma(3, 55, n))
+    data["male"] = data["adultm"] = 1 - data.female
+    data["hour_train"] = np.round(40 + rng.gamma(1.1, 480 - 25 * (data.edu - 12), n))
+    best = 14 - 1.2 * (data.edu - 12)
+    gain = 7000 * np.exp(-(((data.hour_train / 40 - best) / 9) ** 2))
+    level = 8000 + 600 * (data.edu - 12) + 0.8 * data.prevearn + 2500 * data.male + gain
+    data["earnings"] = np.round(level * rng.gamma(1.6, 1 / 1.6, n))
+    return data[COLUMNS]

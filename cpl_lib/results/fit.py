@@ -1,0 +1,96 @@
+"""What learn_policy returns."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from cpl_lib.method.policy import Policy
+from cpl_lib.practice.choosing import JudgedChoice
+from cpl_lib.practice.diagnostics import Diagnostics, cautions, diagnose
+from cpl_lib.practice.resampling import refit_on_resamples
+from cpl_lib.practice.settings import Settings
+from cpl_lib.practice.value import Evaluation
+from cpl_lib.results.summary import Section, as_html, as_text, summarise
+from cpl_lib.support.arrays import Array
+from cpl_lib.support.errors import InputError, require_integer
+from cpl_lib.tables.sample import Sample
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PolicyFit:
+    """A learned rule, the search that chose it, and how far the data support it."""
+
+    choice: JudgedChoice
+    sample: Sample
+    settings: Settings
+    evaluation: Evaluation | None
+    dropped: int  # rows left out for missing values
+
+    @property
+    def policy(self) -> Policy:
+        return self.choice.policy
+
+    @property
+    def h(self) -> float:
+        """The chosen bandwidth, as a share of the treatment's range."""
+        return self.policy.h
+
+    @property
+    def bandwidth(self) -> float:
+        """The chosen bandwidth, in the treatment's units."""
+        return self.h * self.sample.scales.treatment.width
+
+    @property
+    def k(self) -> int:
+        return self.policy.k
+
+    @property
+    def grid(self) -> pd.DataFrame:
+        """One row for each cell searched, in the outcome's units."""
+        return self.choice.grid
+
+    @property
+    def left_out(self) -> pd.DataFrame:
+        """The cells with VC > n h²."""
+        cells = self.choice.cells
+        return cells.loc[~cells.admissible, ["h", "k", "vc"]].reset_index(drop=True)
+
+    @property
+    def value(self) -> pd.DataFrame:
+        """Welfare and gains, with 95% intervals, from rows that did not choose the rule."""
+        if self.evaluation is None:
+            raise InputError("This fit has no value. Learn it again with evaluation_folds=3.")
+        return self.evaluation.table
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        return diagnose(self.choice)
+
+    @property
+    def warnings(self) -> list[str]:
+        return cautions(self.choice, self.diagnostics)
+
+    def resample(self, count: int = 30) -> list[Policy]:
+        """The rule fitted again on bootstrap samples, with h, k and the nuisances held fixed."""
+        require_integer("resamples", count, 1)
+        search = replace(self.settings.search, solver="multistart")
+        return refit_on_resamples(self.choice.scores, self.h, self.k, search, count)
+
+    def predict(self, data: pd.DataFrame) -> Array:
+        """A dose for each row, in the treatment's units. Columns are matched by name."""
+        return self.policy.predict(data)
+
+    def save(self, path: str | Path, note: str = "") -> None:
+        """Write the rule as JSON, for load_policy. It holds ranges and labels, and no rows."""
+        self.policy.save(path, note)
+
+    def _sections(self) -> list[Section]:
+        return summarise(self.choice, self.sample, self.settings, self.evaluation, self.dropped)
+
+    def __repr__(self) -> str:
+        return as_text(self._sections())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._sections())

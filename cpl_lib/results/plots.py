@@ -1,0 +1,168 @@
+"""Pictures of a rule and of the search. Each function returns a matplotlib figure."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cpl_lib.method.policy import Policy
+from cpl_lib.method.selection import best_cell
+from cpl_lib.practice.diagnostics import constant_dose_curve
+from cpl_lib.results.fit import PolicyFit
+from cpl_lib.support.arrays import Array
+from cpl_lib.support.errors import require_between
+
+BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#777777"  # safe for colour blindness
+TITLES = {
+    "welfare": "Welfare in sample",
+    "rademacher": "Rademacher penalty",
+    "holdout": "Holdout penalty",
+    "cv": "Cross-validation penalty",
+    "tau": "τ",
+    "bias_bound": "Bias term",
+    "penalized_welfare": "Penalised welfare Q",
+}
+
+
+def panels(rows: int = 1, columns: int = 1, size: Any = None, **options: Any) -> tuple[Figure, Any]:
+    """A figure and a flat array of its axes."""
+    size = size or (min(11, 2.4 + 3.2 * columns), 0.3 + 3 * rows)
+    figure, axes = plt.subplots(
+        rows, columns, figsize=size, layout="constrained", squeeze=False, **options
+    )
+    if "inline" in mpl.get_backend():
+        plt.close(figure)  # a notebook shows the returned figure; it must not show it twice
+    for ax in axes.flat:
+        ax.spines[["top", "right"]].set_visible(False)
+    return figure, axes.ravel()
+
+
+def literal(name: str) -> str:
+    """A user's text, kept from being read as mathematics."""
+    return name.replace("$", r"\$")
+
+
+def sweep(centre: Array, along: int, points: int = 101) -> Array:
+    """Covariate vectors that run along one covariate, with the others held at `centre`."""
+    x = np.tile(centre, (points, 1))
+    x[:, along] = np.linspace(0, 1, points)
+    return x
+
+
+def plot_policy(rule: PolicyFit | Policy, others: Mapping[str, Any] | None = None) -> Figure:
+    """The dose along each covariate, with the rest at their medians (for a bare rule, midpoints).
+
+    `others` adds labelled rules to compare with: anything with a `unit_doses` method.
+    """
+    policy = rule.policy if isinstance(rule, PolicyFit) else rule
+    figure, axes, centre = _rule_panels(rule)
+    lines = [("learned rule", policy, {"color": BLUE, "lw": 2.2})]
+    for (label, other), colour in zip((others or {}).items(), [ORANGE, GREEN, GREY]):
+        lines.append((label, other, {"color": colour, "ls": "--"}))
+    for label, each, style in lines:
+        _draw_rule(axes, policy, each, centre, label=label, **style)
+    if others:
+        axes[0].legend(frameon=False)
+    return figure
+
+
+def plot_stability(fit: PolicyFit, resamples: int = 30) -> Figure:
+    """The rule among its refits on bootstrap samples, and the rules chosen without each fold."""
+    figure, axes, centre = _rule_panels(fit)
+    groups: list[tuple[str, list[Policy], dict[str, Any]]] = [
+        (
+            "bootstrap, same h and k",
+            fit.resample(resamples),
+            {"color": GREY, "alpha": 0.35, "lw": 0.8},
+        ),
+        (
+            "chosen without a fold",
+            fit.evaluation.policies if fit.evaluation else [],
+            {"color": ORANGE, "ls": "--"},
+        ),
+        ("learned rule", [fit.policy], {"color": BLUE, "lw": 2.4}),
+    ]
+    for label, rules, style in groups:
+        for at, rule in enumerate(rules):
+            _draw_rule(axes, fit.policy, rule, centre, label=None if at else label, **style)
+    axes[0].legend(frameon=False, fontsize=8)
+    return figure
+
+
+def plot_dose_response(fit: PolicyFit, h: float | None = None) -> Figure:
+    """The welfare of one dose for everybody, at the chosen bandwidth unless `h` is given."""
+    scores, h = fit.choice.scores, fit.h if h is None else h
+    require_between("h", h, 0, 1)
+    figure, (ax,) = panels(size=(7, 3.8))
+    draw_band(ax, constant_dose_curve(scores, h), "one dose for all, with 95% band")
+    ax.axhline(scores.y.mean(), color=GREY, lw=1, label="status quo")
+    outcome = scores.scales.outcome + ", net of cost" * bool(scores.scales.cost)
+    ax.set(xlabel=literal(scores.scales.treatment.name), ylabel=literal(outcome))
+    ax.legend(frameon=False)
+    return figure
+
+
+def _rule_panels(rule: PolicyFit | Policy) -> tuple[Figure, Any, Array]:
+    fitted = isinstance(rule, PolicyFit)
+    scales = (rule.policy if isinstance(rule, PolicyFit) else rule).scales
+    count, dose = len(scales.covariates), scales.treatment
+    centre = np.full(count, 0.5)
+    if isinstance(rule, PolicyFit):
+        centre = np.quantile(rule.sample.x, 0.5, axis=0, method="lower")
+    figure, axes = panels(-(-count // 3), min(count, 3), sharey=True)
+    for ax, axis in zip(axes, scales.covariates):
+        ax.set(xlabel=literal(axis.name), ylim=dose.from_unit(np.array([-0.04, 1.04])))
+        if axis.levels:
+            ax.set_xticks(range(len(axis.levels)), map(literal, axis.levels))
+    for ax in axes[count:]:
+        ax.remove()
+    for ax in axes[::3]:
+        ax.set_ylabel(literal(dose.name))
+    if count > 1:
+        held = "medians" if fitted else "midpoints"
+        figure.suptitle(f"Dose along each covariate, with the others at their {held}", size=10)
+    return figure, axes[:count], centre
+
+
+def _draw_rule(axes: Any, policy: Policy, rule: Any, centre: Array, **style: Any) -> None:
+    for at, (ax, axis) in enumerate(zip(axes, policy.scales.covariates)):
+        x = sweep(centre, at, len(axis.levels) or 101)
+        doses = policy.scales.treatment.from_unit(rule.unit_doses(x))
+        ax.plot(axis.from_unit(x[:, at]), doses, marker="o" if axis.levels else None, **style)
+
+
+def plot_grid(fit: PolicyFit | pd.DataFrame, columns: Sequence[str] | None = None) -> Figure:
+    """Heat maps over (h, k). Hatched cells were left out; a star marks the largest Q."""
+    grid = fit.grid if isinstance(fit, PolicyFit) else fit
+    columns = columns or [name for name in TITLES if name in grid and grid[name].any()]
+    rows, across = -(-len(columns) // 3), min(len(columns), 3)
+    figure, axes = panels(rows, across, size=(1 + 3.4 * across, 3 * rows))
+    for ax, name in zip(axes, columns):
+        _heat_map(ax, grid, name)
+    for ax in axes[len(columns) :]:
+        ax.remove()
+    return figure
+
+
+def _heat_map(ax: Axes, grid: pd.DataFrame, name: str) -> None:
+    table = grid.pivot(index="h", columns="k", values=name)
+    ax.patch.set(hatch="////", edgecolor="#bbbbbb")
+    ax.figure.colorbar(ax.imshow(table, origin="lower", aspect="auto"), ax=ax)
+    ax.set_xticks(range(table.shape[1]), table.columns)
+    ax.set_yticks(range(len(table)), [f"{h:.2f}" for h in table.index])
+    ax.set(xlabel="complexity k", ylabel="bandwidth h", title=TITLES.get(name, name))
+    if name == "penalized_welfare":
+        h, k = best_cell(grid)
+        ax.plot(table.columns.get_loc(k), table.index.get_loc(h), "*", ms=14, c="w", mec="k")
+
+
+def draw_band(ax: Axes, curve: pd.DataFrame, label: str, colour: str = BLUE) -> None:
+    """A curve with the columns dose, welfare and se, and its pointwise 95% band."""
+    ax.plot(curve.dose, curve.welfare, color=colour, label=label)
+    low, high = curve.welfare - 1.96 * curve.se, curve.welfare + 1.96 * curve.se
+    ax.fill_between(curve.dose, low, high, color=colour, alpha=0.18, lw=0)

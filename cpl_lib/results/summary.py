@@ -1,0 +1,127 @@
+"""A fit in words, as plain text and as HTML."""
+
+import html
+import textwrap
+
+from cpl_lib.method.classes.wording import number
+from cpl_lib.method.procedure import Choice
+from cpl_lib.practice.diagnostics import Diagnostics, cautions, diagnose
+from cpl_lib.practice.judge import BOUNDARY_NAMES
+from cpl_lib.practice.settings import Settings
+from cpl_lib.practice.value import Evaluation
+from cpl_lib.tables.sample import Sample
+
+Section = tuple[str, list[tuple[str, str]]]  # a title, and its (label, text) lines
+
+
+def summarise(
+    choice: Choice, sample: Sample, settings: Settings, evaluation: Evaluation | None, dropped: int
+) -> list[Section]:
+    found = diagnose(choice)
+    sections = [
+        ("Learned rule", _rule(choice, sample, dropped)),
+        ("What it is worth", _worth(evaluation, sample)),
+        ("Search", _search(choice, settings)),
+        ("Nuisances and overlap", _nuisances(choice, found)),
+        ("Warnings", [("!", words) for words in cautions(choice, found)]),
+    ]
+    return [section for section in sections if section[1]]
+
+
+def _rule(choice: Choice, sample: Sample, dropped: int) -> list[tuple[str, str]]:
+    scales, dose = sample.scales, sample.scales.treatment
+    cost = f", net of {scales.cost:g} for each unit of {dose.name}" if scales.cost else ""
+    doses = dose.from_unit(choice.policy.unit_doses(sample.x))
+    figures = (doses.mean(), doses.min(), doses.max(), dose.from_unit(sample.t.mean()))
+    mean, least, most, observed = (number(each, dose.width) for each in figures)
+    lost = f"; {dropped:,} dropped for missing values" if dropped else ""
+    return [
+        ("Goal", f"maximises the mean of {scales.outcome}{cost} (higher is better)"),
+        ("Rule", repr(choice.policy)),
+        ("Doses", f"mean {mean}, from {least} to {most}; the observed mean is {observed}"),
+        ("Rows", f"{sample.n:,}{lost}"),
+    ]
+
+
+def _worth(evaluation: Evaluation | None, sample: Sample) -> list[tuple[str, str]]:
+    if evaluation is None:
+        return [("Not estimated", "set evaluation_folds=3, which repeats the search three times")]
+    lines, scale = [], (sample.y.std() or 1.0) / 2
+    for name, row in evaluation.table.iterrows():
+        estimate, low, high = (number(row[each], scale) for each in ("estimate", "low", "high"))
+        lines.append((str(name).capitalize(), f"{estimate} (95% interval {low} to {high})"))
+    count, ks = len(evaluation.policies), ", ".join(str(rule.k) for rule in evaluation.policies)
+    how = f"{count} folds, each scoring a rule chosen without it (their k: {ks})"
+    return [*lines, ("Measured on", how)]
+
+
+def _search(choice: Choice, settings: Settings) -> list[tuple[str, str]]:
+    grid, policy, dose = choice.grid, choice.policy, choice.scores.scales.treatment
+    width = number(policy.h * dose.width, dose.width)
+    cell = grid[(grid.h == policy.h) & (grid.k == policy.k)].iloc[0]
+    solver = f"{settings.solver}, effort {settings.effort:g}, seed {settings.seed}"
+    spread = choice.scores.y.std() or 1.0
+    if "welfare_bound" in grid:
+        solver += (
+            f"; welfare {number(cell.welfare, spread / 10)} in sample, with a proven bound of "
+            f"{number(cell.welfare_bound, spread / 10)}"
+        )
+    excluded = len(choice.cells) - len(grid)
+    left_out = f"; {excluded} left out for VC > n h²" if excluded else ""
+    score = {"dd": "double-debiased", "ipw": "inverse propensity weighted"}[settings.estimator]
+    lines = [
+        ("Chosen", f"k = {policy.k}, h = {policy.h:.3g} of the range ({width} in {dose.name})"),
+        ("Chosen by", choice.penalty.describe()),
+        (
+            "Score",
+            f"{score}, {settings.kernel} kernel, {BOUNDARY_NAMES[choice.scores.renormalise]}",
+        ),
+        ("Class", repr(settings.policy_class)),
+        (
+            "Grid",
+            f"{len(grid)} cells, h from {grid.h.min():.3g} to {grid.h.max():.3g}, "
+            f"k from {grid.k.min()} to {grid.k.max()}{left_out}",
+        ),
+        ("Solver", solver),
+    ]
+    if cell.bias_bound:
+        source = "estimated" if choice.bias.estimated else "given"
+        bound = number(cell.bias_bound, spread / 10)
+        lines.append(("Bias bound", f"{bound} at this h, with r = {choice.bias.r} ({source})"))
+    return lines
+
+
+def _nuisances(choice: Choice, found: Diagnostics) -> list[tuple[str, str]]:
+    density = " / ".join(dict.fromkeys(choice.nuisances.density_models))
+    outcome = " / ".join(dict.fromkeys(choice.nuisances.outcome_models))
+    return [
+        ("Propensity", f"{density}; mean(1/f) = {found.mean_inverse_density:.2f} (ideal: 1)"),
+        ("Outcome model", f"{outcome}; R² out of fold = {found.outcome_r2:.2f}"),
+        ("Floored densities", f"{found.floored_share:.1%}"),
+        ("Effective sample size", f"{found.effective_n:,.0f} of {choice.scores.n:,} rows"),
+    ]
+
+
+def as_text(sections: list[Section]) -> str:
+    lines = []
+    for title, rows in sections:
+        lines += ["", title]
+        width = max(len(label) for label, _ in rows)
+        for label, text in rows:
+            parts = [part for line in text.splitlines() for part in textwrap.wrap(line, 96 - width)]
+            lines += [f"  {label * (at == 0):<{width}}  {part}" for at, part in enumerate(parts)]
+    return "\n".join(lines[1:])
+
+
+def as_html(sections: list[Section]) -> str:
+    left = "text-align:left;vertical-align:top;white-space:pre-wrap"
+    rows = []
+    for title, lines in sections:
+        rows.append(f'<tr><th colspan="2" style="{left};font-size:1.15em">{title}</th></tr>')
+        rows += [
+            f'<tr><td style="{left};width:13em">{html.escape(label)}</td>'
+            f'<td style="{left}">{html.escape(text)}</td></tr>'
+            for label, text in lines
+        ]
+    # The classes keep MathJax from reading a dollar sign in a column's name as mathematics.
+    return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'

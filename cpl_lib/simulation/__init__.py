@@ -1,0 +1,11 @@
+"""Synthetic designs with a known best rule, and the Monte Carlo study on them."""
+
+from typing import TYPE_CHECKING
+
+from cpl_lib.support.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from cpl_lib.simulation import designs, study, theory, views
+
+__all__ = ["designs", "study", "theory", "views"]
+__getattr__, __dir__ = on_first_use(__name__)

@@ -1,0 +1,98 @@
+"""Tables and pictures of simulated results, kept apart from the draws."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from cpl_lib.method.policy import Policy
+from cpl_lib.practice.value import ROWS
+from cpl_lib.results.plots import BLUE, GREEN, GREY, ORANGE, panels, sweep
+from cpl_lib.simulation import designs
+from cpl_lib.simulation.study import RULES, VALUES
+
+COLOURS = {"best_cell": GREY, "cv": BLUE, "rademacher": ORANGE, "holdout": GREEN}
+
+
+def with_sets(results: pd.DataFrame) -> pd.DataFrame:
+    main = results.design.isin([design.name for design in designs.MAIN])
+    return results.assign(designs=np.where(main, "development", "confirmation"))
+
+
+def regret_table(results: pd.DataFrame, by: str | list[str]) -> pd.DataFrame:
+    """Mean regret in thousandths, with its standard error, one column a group."""
+    per_repetition = results.groupby([*np.atleast_1d(by), "repetition"], sort=False)[list(RULES)]
+    groups = (1000 * per_repetition.mean()).groupby(level=by, sort=False)
+    cells = groups.mean().map("{:.0f}".format) + groups.sem().map(" ({:.0f})".format)
+    return cells.rename(columns=RULES).T
+
+
+def ratios(results: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Cross-validation's mean regret over each rival's, with a delta-method standard error."""
+    means = results.groupby([*by, "repetition"], sort=False)[list(RULES)].mean()
+
+    def ratio(rows: pd.DataFrame, rival: str) -> str:
+        value = rows.cv.mean() / rows[rival].mean()
+        return f"{value:.2f} ({(rows.cv - value * rows[rival]).sem() / rows[rival].mean():.2f})"
+
+    groups = means.groupby(level=by, sort=False)
+    return pd.DataFrame(
+        {f"over {RULES[r]}": groups.apply(ratio, r) for r in ("rademacher", "best_cell")}
+    )
+
+
+def coverage(results: pd.DataFrame) -> pd.DataFrame:
+    """For each repetition that has intervals, whether each one held the truth."""
+    rows = results.dropna(subset="welfare_se").set_index("design")
+    held = {name: rows[f"{name}_error"].abs() <= 1.96 * rows[f"{name}_se"] for name in VALUES}
+    return pd.DataFrame(held).set_axis(ROWS, axis=1)
+
+
+def plot_rates(results: pd.DataFrame) -> Figure:
+    figure, axes = panels(1, results.design.nunique(), size=(11, 3.5), sharey=True)
+    for ax, (name, rows) in zip(axes, results.groupby("design", sort=False)):
+        for rule, colour in COLOURS.items():
+            regret = rows.groupby("n")[rule].agg(["mean", "sem"])
+            ax.errorbar(
+                regret.index, regret["mean"], 2 * regret["sem"], c=colour, label=RULES[rule]
+            )
+        n, start = regret.index, rows[rows.n == rows.n.min()].rademacher.mean()
+        ax.plot(n, start * (n / n[0]) ** (-1 / 3), "k:", label="the paper's rate, r = 1")
+        ax.set(xscale="log", yscale="log", title=name, xlabel="n")
+        ax.set_xticks(n, [f"{each:,}" for each in n])
+        ax.minorticks_off()
+    axes[0].set_ylabel("mean regret")
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False
+    )
+    return figure
+
+
+def plot_surfaces(design: designs.Design, policy: Policy) -> Figure:
+    """The best rule and a learned one, over both covariates."""
+    figure, axes = panels(1, 2, size=(8.5, 3.6), sharey=True)
+    x = np.stack(np.meshgrid(*[np.linspace(0, 1, 80)] * 2), axis=-1).reshape(-1, 2)
+    doses = {"Best rule": design.unit_doses(x), "Learned rule": policy.unit_doses(x)}
+    for ax, (title, each) in zip(axes, doses.items()):
+        image = ax.imshow(each.reshape(80, 80), origin="lower", extent=(0, 1, 0, 1), vmin=0, vmax=1)
+        ax.set(title=title, xlabel="x1", ylabel="x2")
+    figure.colorbar(image, ax=axes, label="dose")
+    return figure
+
+
+def plot_cells(design: designs.Design, policies: Sequence[Policy], columns: int = 1) -> Figure:
+    """Each rule along x1, beside the best rule."""
+    rows, x = -(-len(policies) // columns), sweep(np.full(2, 0.5), 0)
+    size = (2.6 + 2.6 * columns, 1 + 2 * rows)
+    figure, axes = panels(rows, columns, size=size, sharex=True, sharey=True)
+    for ax, policy in zip(axes, policies):
+        ax.plot(x[:, 0], design.unit_doses(x), "--", color=ORANGE, label="best rule")
+        ax.plot(x[:, 0], policy.unit_doses(x), color=BLUE, label="fitted")
+        ax.set(ylim=(0, 1), xlabel="x1", ylabel="dose")
+        ax.set_title(
+            f"h = {policy.h:.2f}, k = {policy.k}: regret {design.regret(policy):.3f}", size=10
+        )
+        ax.label_outer()
+    axes[0].legend(frameon=False, fontsize=8)
+    return figure

@@ -1,0 +1,51 @@
+"""Finished work on disk, under a key of the data, the settings and the code."""
+
+import functools
+import hashlib
+import io
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from cpl_lib.support.arrays import Array
+from cpl_lib.support.places import PACKAGE
+from cpl_lib.support.writing import write_atomically
+
+Arrays = dict[str, Array]
+NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "statsmodels", "lpcde")
+# Read on import: after a later edit, the files are no longer the code that is running.
+_SOURCE = b"".join(path.read_bytes() for path in sorted(PACKAGE.rglob("*.py")))
+
+
+@functools.cache
+def code_digest() -> str:
+    """Changes with any edit to the library, and with any upgrade that could move a number."""
+    return hashlib.sha256(" ".join(map(version, NUMERICAL_PACKAGES)).encode() + _SOURCE).hexdigest()
+
+
+def is_ours(thing: object) -> bool:
+    """Whether its code is this library's, and so is covered by the cache's key."""
+    return type(thing).__module__.startswith("cpl_lib.")
+
+
+def store(folder: Path, key: str, arrays: Arrays) -> None:
+    """An entry is a SHA-256 of its key and content, followed by an .npz archive."""
+    archive = io.BytesIO()
+    np.savez(archive, allow_pickle=False, **arrays)
+    write_atomically(folder / key, _seal(key, archive.getvalue()) + archive.getvalue())
+
+
+def fetch(folder: Path, key: str) -> Arrays | None:
+    """The entry, or None when it is absent or damaged."""
+    try:
+        entry = (folder / key).read_bytes()
+    except OSError:
+        return None
+    if entry[:32] != _seal(key, entry[32:]):
+        return None
+    return dict(np.load(io.BytesIO(entry[32:]), allow_pickle=False))
+
+
+def _seal(key: str, content: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + content).digest()

@@ -1,0 +1,51 @@
+"""The errors that a user sees, and the checks that raise them."""
+
+import difflib
+from collections.abc import Iterable
+from math import inf
+from numbers import Integral, Real
+from typing import Any
+
+
+class InputError(ValueError):
+    """A file, column or setting that cannot be used. The message names it and the remedy."""
+
+
+class NotebookError(RuntimeError):
+    """A notebook stopped for a reason other than bad input."""
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
+    """A sentence naming the nearest of the known names, or listing them."""
+    names = {str(each).casefold(): str(each) for each in known}
+    nearest = difflib.get_close_matches(str(name).casefold(), names, n=1)
+    if nearest:
+        return f"Did you mean {names[nearest[0]]!r}?"
+    listed = ", ".join(repr(each) for each in list(names.values())[:20])
+    return f"Choose from {listed}{', ...' if len(names) > 20 else ''}."
+
+
+def require_names(kind: str, given: Iterable[str], known: Iterable[str]) -> None:
+    known = list(known)
+    for name in given:
+        if name not in known:
+            hint = suggestion(name, known) if known else "Leave it out."
+            raise InputError(f"There is no {kind} {name!r}. {hint}")
+
+
+def require_choice(setting: str, value: object, choices: Iterable[object]) -> None:
+    choices = list(choices)
+    if value not in choices:
+        raise InputError(f"{setting}={value!r} is not known. {suggestion(value, choices)}")
+
+
+def require_integer(setting: str, value: Any, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{setting}={value!r}: give a whole number of at least {least}.")
+
+
+def require_between(setting: str, value: Any, low: float = -inf, high: float = inf) -> None:
+    """Refuse anything but a number strictly between low and high."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
+        limits = [f" above {low:g}"] * (low > -inf) + [f" below {high:g}"] * (high < inf)
+        raise InputError(f"{setting}={value!r}: give a finite number{' and'.join(limits)}.")

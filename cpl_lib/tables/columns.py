@@ -1,0 +1,148 @@
+"""Columns of a user's table: finding them by name, and mapping them to [0, 1]."""
+
+import unicodedata
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from cpl_lib.support.arrays import Array, snap
+from cpl_lib.support.errors import InputError, suggestion
+
+CODES = "value_codes"  # where read_table leaves the numbers behind Stata's labels, in `attrs`
+
+
+def plain(name: object) -> str:
+    """A name without the differences that people do not see: case, spacing, Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def find_column(data: pd.DataFrame, name: object) -> pd.Series:
+    """The column with this name or, failing that, with this name in another case or spacing."""
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(
+            f"The data are a {type(data).__name__}: pass a pandas DataFrame, "
+            "such as the one that read_table returns."
+        )
+    for form in (str, plain):
+        found = [at for at, column in enumerate(data.columns) if form(column) == form(name)]
+        if len(found) == 1:
+            return data.iloc[:, found[0]].rename(str(data.columns[found[0]]))
+        if found:
+            raise InputError(f"{len(found)} columns are called {name!r}. Rename all but one.")
+    raise InputError(f"There is no column {name!r}. {suggestion(name, data.columns)}")
+
+
+def try_numbers(column: pd.Series) -> pd.Series:
+    """The column as floats, with NaN for whatever is not a number."""
+    if column.dtype.kind in "mMc":
+        raise InputError(
+            f"Column {column.name!r} has type {column.dtype}. "
+            "Turn it into plain numbers first, such as days since a start date."
+        )
+    if column.dtype.kind not in "biuf":
+        column = pd.to_numeric(column.astype(object), errors="coerce")
+    return column.astype("float64")
+
+
+def as_numbers(column: pd.Series) -> Array:
+    """The column as finite floats, with NaN where it is missing."""
+    if codes := column.attrs.get(CODES, {}).get(column.name):
+        column = column.astype(object).map(lambda label: codes.get(label, label))
+    numbers = try_numbers(column)
+    unreadable = column[numbers.isna().to_numpy() & column.notna().to_numpy()]
+    if len(unreadable):
+        raise InputError(
+            f"Column {column.name!r} must hold numbers, but {len(unreadable)} of its values do "
+            f"not, such as {unreadable.iloc[0]!r}. Correct them or mark them as missing."
+        )
+    if infinite := int(np.isinf(numbers).sum()):
+        raise InputError(
+            f"Column {column.name!r} has {infinite} infinite values. "
+            "Correct them or remove those rows."
+        )
+    return numbers.to_numpy()
+
+
+def is_categorical(column: pd.Series) -> bool:
+    """Whether a complete column holds labels. Text that is all numbers counts as numbers."""
+    return isinstance(column.dtype, pd.CategoricalDtype) or bool(try_numbers(column).isna().any())
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A variable's range in the user's units. Labelled levels stand at 0, 1, 2, ..."""
+
+    name: str
+    low: float
+    high: float
+    levels: tuple[str, ...] = ()
+    ordered: bool = True
+
+    @classmethod
+    def of_covariate(cls, column: pd.Series) -> Self:
+        name = str(column.name)
+        if column.nunique() < 2:
+            raise InputError(
+                f"Covariate {name!r} is constant, so a rule cannot use it. "
+                "Remove it from covariates."
+            )
+        if not is_categorical(column):
+            values = as_numbers(column)
+            return cls(name, float(values.min()), float(values.max()))
+        labels = column.astype("category").cat.remove_unused_categories().cat
+        if len(labels.categories) > 2 and not labels.ordered:
+            text = column[try_numbers(column).isna().to_numpy()]
+            raise InputError(
+                f"Covariate {name!r} holds unordered labels, such as "
+                f"{(text if len(text) else column).iloc[0]!r}, and a rule needs an order. Move "
+                "it to controls, or make it numbers, 0/1 columns or an ordered categorical."
+            )
+        levels = tuple(str(level) for level in labels.categories)
+        return cls(name, 0.0, len(levels) - 1.0, levels, bool(labels.ordered))
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    def to_unit(self, values: Any) -> Any:
+        return (values - self.low) / self.width
+
+    def from_unit(self, unit: Any) -> Any:
+        return self.low + unit * self.width
+
+    def encode(self, column: pd.Series) -> Array:
+        """A covariate on [0, 1]. Values beyond the fitted range are held at its ends."""
+        if self.levels:
+            values = pd.Index(self.levels).get_indexer(column.astype(str))
+            if (values < 0).any():
+                raise InputError(
+                    f"Column {self.name!r} has the label {column[values < 0].iloc[0]!r}, which "
+                    f"the rule has not seen. Recode it as one of {list(self.levels)}."
+                )
+        else:
+            values = as_numbers(column)
+        return snap(np.clip(self.to_unit(values), 0, 1), 24)
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The names and ranges that carry a rule on the unit cube back to the user's units."""
+
+    outcome: str
+    treatment: Axis
+    covariates: tuple[Axis, ...]
+    cost: float
+
+    def encode(self, data: pd.DataFrame) -> Array:
+        """The rule's covariates on [0, 1], one row a person, matched by name."""
+        columns = [find_column(data, axis.name) for axis in self.covariates]
+        refuse_missing(columns, "Fill them in or remove those rows.")
+        return np.column_stack([axis.encode(c) for axis, c in zip(self.covariates, columns)])
+
+
+def refuse_missing(columns: list[pd.Series], remedy: str) -> None:
+    counts = [f"{c.name!r} ({c.isna().sum()})" for c in columns if c.isna().any()]
+    if counts:
+        raise InputError(f"Values are missing in {', '.join(counts)}. {remedy}")

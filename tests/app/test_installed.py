@@ -1,0 +1,118 @@
+"""The whole build, from a wheel in a new environment, on the stand-in, and read in a browser."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import pandas as pd
+import pytest
+from helpers import python, toy
+from matplotlib.image import imread
+from playwright.sync_api import sync_playwright
+
+from cpl_lib import load_policy
+from cpl_lib.app.replicate import PAPER
+
+pytestmark = pytest.mark.xdist_group("installed")
+
+
+def uv(*arguments):
+    """From the packages that set-up left in uv's cache, where that is enough."""
+    done = python("-m", "uv", "--offline", *arguments)
+    if done.returncode:
+        done = python("-m", "uv", *arguments)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.fixture(scope="module")
+def cpl(tmp_path_factory):
+    """Runs the installed command, outside the checkout and with no real data in reach."""
+    folder = tmp_path_factory.mktemp("a new place")
+    uv("build", "--wheel", "--out-dir", folder)
+    uv("venv", "--python", sys.executable, folder / "env")
+    uv("pip", "install", "--python", folder / "env", "-c", "constraints.txt", *folder.glob("*.whl"))
+    environment = {**os.environ, "CPL_DATA": "", "XDG_CACHE_HOME": str(folder)}
+    for name in ("PYTHONPATH", "JUPYTER_PATH", "PYTHONDONTWRITEBYTECODE"):
+        environment.pop(name, None)
+
+    def run(*arguments):
+        command = [folder / "env" / "bin" / "cpl", *arguments]
+        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    run.folder = folder
+    return run
+
+
+@pytest.fixture(scope="module")
+def out(cpl):
+    assert "SYNTHETIC STAND-IN" in cpl("replicate", "--quick", "-p", "seed", "3")
+    return cpl.folder / "output"
+
+
+def test_a_stand_in_run_says_so_everywhere_and_gives_no_verdict(out):
+    card = pd.read_csv(out / "results" / "scorecard.csv")
+    assert list(card.columns[:5]) == ["id", "claim", "paper", "ours", "verdict"]
+    assert {"n", "r_hat", "mean_weeks_rademacher", "mean_weeks_holdout"} <= set(card.id)
+    assert card.id.is_unique and set(card.verdict) == {"no verdict"}
+    for name in PAPER:
+        notebook = nbformat.read(out / "notebooks" / f"{name}.ipynb", as_version=4)
+        assert "SYNTHETIC STAND-IN" in str([cell.get("outputs") for cell in notebook.cells])
+    assert len(list((out / "figures").glob("*.pdf"))) == 7
+    for png in (out / "figures").glob("*.png"):
+        red, green = imread(png)[-25:, :, 0], imread(png)[-25:, :, 1]
+        assert ((red > 0.6) & (green < 0.1)).sum() > 100, f"{png.name} has no stamp"
+    record = json.loads((out / "results" / "run.json").read_text())
+    assert record["parameters"]["05_penalties"]["seed"] == 3 and "numpy" in record["versions"]
+
+
+def test_a_run_writes_the_released_files(out):
+    grids = [f"grid_{p}{how}" for p in ("rademacher", "holdout") for how in ("", "_published")]
+    tables = ["bias_bound", "constant_dose_curve", "scorecard", *grids]
+    figures = ["1", *(f"{number}{how}" for number in "234" for how in ("", "_stated"))]
+    released = ["index.html", "results/run.json", *(f"results/{name}.csv" for name in tables)]
+    released += [f"figures/figure_{name}.{kind}" for name in figures for kind in ("png", "pdf")]
+    released += [f"notebooks/{name}.{kind}" for name in PAPER for kind in ("ipynb", "html")]
+    assert [name for name in released if not (out / name).is_file()] == []
+
+
+def test_learn_works_when_installed(cpl):
+    toy(1000).to_excel(cpl.folder / "people.xlsx", index=False)
+    roles = ["--outcome", "y", "--treatment", "t", "--covariates", "a", "--controls", "c"]
+    cpl("learn", "people.xlsx", *roles)
+    rule = load_policy(cpl.folder / "output" / "learn" / "rule.json")
+    first, last = rule.predict(pd.DataFrame({"a": [0, 1]}))
+    assert first > last + 2
+    released = ["index.html", "doses.csv", "results/grid.csv", "results/run.json"]
+    for name in [*released, "notebooks/10_your_own_data.ipynb"]:
+        assert (cpl.folder / "output" / "learn" / name).is_file()
+
+
+def test_the_report_reads_offline_in_a_browser(out):
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if not (path := next(filter(None, map(shutil.which, names)), None)):
+        pytest.skip("no Chromium, so the report was not opened in a browser")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=path).new_context(offline=True).new_page()
+        asked = []
+        page.on("request", lambda request: asked.append(request.url))
+        page.goto((out / "index.html").as_uri())
+        assert "Synthetic stand-in" in page.inner_text(".notice >> nth=0")
+        assert page.locator("#scorecard tr").count() > 40
+        assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 300).length") == 7
+        links = page.eval_on_selector_all("a[href$='.html']", "all => all.map(a => a.href)")
+        assert len(links) == len(PAPER)
+        for link in links:
+            page.goto(link)
+            assert page.locator("math[display=block]").first.bounding_box()["height"] > 10
+            assert not any(
+                "$" in text or "\\" in text for text in page.locator("p").all_inner_texts()
+            )
+            assert not page.locator("details pre").first.is_visible()
+            page.locator("summary").first.click()
+            assert page.locator("details pre").first.is_visible()
+    assert all(url.startswith(("file:", "data:")) for url in asked)

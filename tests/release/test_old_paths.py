@@ -1,0 +1,60 @@
+"""The import paths of fcaa40a, and its notebooks, against today's library."""
+
+import json
+import re
+import shutil
+import subprocess
+
+import nbformat
+import pytest
+from helpers import ROOT, python
+
+from cpl_lib.old_paths import HOMES
+
+NOTEBOOKS = list(json.loads((ROOT / "tests/release/fcaa40a.json").read_bytes())["notebooks"])
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_each_released_notebook_runs_unchanged(name, run_quickly):
+    command = ["git", "show", f"fcaa40a:notebooks/{name}.ipynb"]
+    shown = shutil.which("git") and subprocess.run(command, cwd=ROOT, capture_output=True)
+    if not shown or shown.returncode:
+        pytest.skip("no git history, so the released notebooks were not run")
+    assert run_quickly(nbformat.reads(shown.stdout.decode(), as_version=4)) == 2
+
+
+def test_every_way_of_importing_reaches_the_same_objects():
+    """In a new process, where no path has been used before."""
+    code = """
+import cpl_lib as cpl
+assert cpl.nuisances.linear.regression_table is cpl.practice.regression_table
+from cpl_lib.common import *
+assert InputError is cpl.InputError
+from cpl_lib.classes import CLASSES, separable
+assert CLASSES["Separable"] is separable.Separable is cpl.Separable
+import cpl_lib.app.jtpa as jtpa
+assert jtpa is cpl.replication.jtpa and jtpa.__spec__.name == "cpl_lib.replication.jtpa"
+assert not hasattr(cpl.method.nuisances.linear, "regression_table")
+assert not hasattr(cpl, "nothing") and not hasattr(cpl.penalties, "nothing")
+"""
+    done = python("-W", "error::ImportWarning", "-c", code)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_a_folder_left_behind_by_an_upgrade_hides_nothing(tmp_path):
+    shutil.copytree(ROOT / "cpl_lib", tmp_path / "cpl_lib")
+    (tmp_path / "cpl_lib" / "classes" / "__pycache__").mkdir(parents=True, exist_ok=True)
+    done = python("-c", "from cpl_lib.classes import CLASSES; print(*CLASSES)", cwd=tmp_path)
+    assert "Separable" in done.stdout, done.stderr
+
+
+def test_the_project_itself_uses_no_old_path():
+    """Through one, an import could go the wrong way unseen by import-linter and mypy."""
+    used = set()
+    for folder in ("cpl_lib", "notebooks", "benchmarks"):
+        for path in (ROOT / folder).rglob("*.py"):
+            text = path.read_text("utf-8")
+            used |= set(re.findall(r"import (cpl_lib[\w.]*)", text))
+            for module, names in re.findall(r"from (cpl_lib[\w.]*) import (\([^)]*|.*)", text):
+                used |= {module, *(f"{module}.{name}" for name in re.findall(r"\w+", names))}
+    assert "cpl_lib.method.scores" in used and not used & set(HOMES)

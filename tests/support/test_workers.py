@@ -1,0 +1,139 @@
+"""The cache, interrupted runs and Dask."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import pandas as pd
+import pytest
+from helpers import ROOT, learn, python, toy
+from sklearn.linear_model import LinearRegression
+
+import cpl_lib as cpl
+from cpl_lib.simulation import study
+from cpl_lib.support import cache, workers
+
+LONG = {"bandwidths": [0.15, 0.2, 0.25, 0.3], "complexities": [1, 4], "draws": 200}
+
+
+def entries(folder):
+    return sorted(folder.glob("[0-9a-f]*"))
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return learn(toy(600), **LONG, n_jobs=1).grid
+
+
+def start(folder):
+    code = f"from helpers import *; learn(toy(600), **{LONG}, n_jobs=1, cache={str(folder)!r})"
+    code = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler); {code}"
+    return subprocess.Popen(
+        [sys.executable, "-c", code], cwd=ROOT / "tests", stderr=subprocess.DEVNULL
+    )
+
+
+def test_finished_work_is_reused_and_damaged_work_is_redone(tmp_path, computed):
+    first = learn(toy(200), cache=tmp_path).grid
+    computed.clear()
+    assert learn(toy(200), cache=tmp_path).grid.equals(first) and not computed
+
+    cut, flipped, swapped, other = entries(tmp_path)[:4]
+    cut.write_bytes(cut.read_bytes()[:100])
+    content = bytearray(flipped.read_bytes())
+    content[200] ^= 1
+    flipped.write_bytes(content)
+    swapped.write_bytes(other.read_bytes())
+    assert learn(toy(200), cache=tmp_path).grid.equals(first) and len(computed) == 3
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"seed": 1},
+        {"cost": 0.1},
+        {"effort": 0.02},
+        {"kernel": "gaussian"},
+        {"controls": []},
+        {"draws": 6},
+        {"propensity": "f"},
+        {"policy_class": cpl.Separable("increasing")},
+        {"outcome_model": cpl.PartitionedOutcome(1)},
+        {"data": toy(200).assign(y=lambda rows: rows.y + (rows.index == 7))},
+    ],
+    ids=lambda change: next(iter(change)),
+)
+def test_a_changed_input_is_never_answered_from_the_cache(tmp_path, change):
+    before, options = learn(toy(200), cache=tmp_path).grid, {"data": toy(200), **change}
+    after = learn(**options, cache=tmp_path).grid
+    assert after.equals(learn(**options).grid) and not after.equals(before)
+
+
+def test_changed_code_is_never_answered_from_the_cache(tmp_path, computed, monkeypatch):
+    learn(toy(200), cache=tmp_path)
+    count = len(computed)
+    monkeypatch.setattr(cache, "code_digest", lambda: "after an edit")
+    learn(toy(200), cache=tmp_path)
+    assert len(computed) == 2 * count
+
+
+def test_the_key_covers_the_code_of_every_package(tmp_path):
+    shutil.copytree(ROOT / "cpl_lib", tmp_path / "cpl_lib")
+    code, digests = "from cpl_lib.support import cache; print(cache.code_digest())", set()
+    edited = ["method/scores.py", "practice/automatic.py", "simulation/designs.py"]
+    for name in edited:
+        with (tmp_path / "cpl_lib" / name).open("a") as file:
+            file.write("# an edit\n")
+        digests.add(python("-c", code, cwd=tmp_path).stdout)
+    assert len(digests) == len(edited)
+
+
+def test_an_edit_to_a_users_learner_is_seen(tmp_path, monkeypatch):
+    before = learn(toy(200), cache=tmp_path, outcome_model=LinearRegression()).grid
+    monkeypatch.setattr(LinearRegression, "predict", lambda self, features: features[:, 0])
+    assert not learn(toy(200), cache=tmp_path, outcome_model=LinearRegression()).grid.equals(before)
+
+
+@pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_run_resumes(tmp_path, serial, computed, interruption):
+    process = start(tmp_path)
+    while len(entries(tmp_path)) < 12 and process.poll() is None:
+        time.sleep(0.01)
+    process.send_signal(interruption)
+    assert process.wait() != 0
+    kept = len(entries(tmp_path))
+    assert learn(toy(600), **LONG, cache=tmp_path).grid.equals(serial)
+    assert kept >= 12 and 0 < len(computed) == len(entries(tmp_path)) - kept
+
+
+def test_two_runs_at_once_share_a_cache(tmp_path, serial, computed):
+    assert [each.wait() for each in [start(tmp_path), start(tmp_path)]] == [0, 0]
+    assert learn(toy(600), **LONG, cache=tmp_path).grid.equals(serial) and not computed
+
+
+def test_dask_gives_the_serial_results_even_when_a_worker_is_killed(tmp_path, serial):
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        address, case = cluster.scheduler_address, [study.Case("linear", 300, "wrong", 0)]
+        client = workers.connect(address)
+        victim, at_death = next(iter(client.run(os.getpid).values())), []
+
+        def kill_midway():
+            while len(entries(tmp_path)) < 12:
+                time.sleep(0.01)
+            os.kill(victim, signal.SIGKILL)
+            at_death.append(len(entries(tmp_path)))
+
+        threading.Thread(target=kill_midway, daemon=True).start()
+        grid = learn(toy(600), **LONG, scheduler=address, cache=tmp_path).grid
+        assert cluster.scheduler.n_tasks >= len(entries(tmp_path)) > at_death[0]
+        repeated = study.run(case, workers.Workers(scheduler=address))
+        client.close()
+    pd.testing.assert_frame_equal(grid, serial, check_exact=True)
+    assert repeated.equals(study.run(case, workers.Workers(1)))

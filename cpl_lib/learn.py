@@ -10,8 +10,8 @@ import pandas as pd
 
 from cpl_lib.method.classes.base import PolicyClass
 from cpl_lib.method.classes.separable import Separable
-from cpl_lib.practice.choosing import choose_within_memory
 from cpl_lib.practice.given import columns_named, make_learners
+from cpl_lib.practice.procedure import choose_policy
 from cpl_lib.practice.settings import Settings
 from cpl_lib.practice.value import evaluate
 from cpl_lib.results.fit import PolicyFit
@@ -83,7 +83,7 @@ def learn_policy(
         also_needed=columns_named(propensity, outcome_model),
     )
     learners = make_learners(data, sample, propensity, outcome_model)
-    choice = choose_within_memory(sample, learners, settings, workers)
+    choice = choose_policy(sample, learners, settings, workers)
     evaluation = (
         evaluate(sample, choice, learners, settings, workers) if settings.outer_folds else None
     )

@@ -54,7 +54,7 @@ MOVED = {
     "penalties.rademacher": ["method.penalties.rademacher"],
     "plots": ["results.plots"],
     "policy": ["method.policy"],
-    "procedure": ["method.procedure"],
+    "procedure": ["practice.procedure"],
     "reading": ["tables.reading"],
     "reading.files": ["tables.reading.files"],
     "reading.layout": ["tables.reading.layout"],

@@ -10,15 +10,16 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from IPython import get_ipython
 from IPython.display import Image, Markdown, display
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from cpl_lib.app.parameters import refuse_misspelled_parameters
+from cpl_lib.app.parameters import assigned_names
 from cpl_lib.method.penalties.rademacher import require_draws
 from cpl_lib.replication import datasets, jtpa
 from cpl_lib.support import places
-from cpl_lib.support.errors import require_integer
+from cpl_lib.support.errors import require_integer, require_names
 from cpl_lib.support.workers import Workers
 from cpl_lib.support.writing import write_atomically
 
@@ -36,7 +37,7 @@ class Run:
     """One notebook's surroundings. Outputs hold no path, so they are the same on any machine."""
 
     def __init__(self, quick: bool = False, n_jobs: int = -1, simulated: bool = False) -> None:
-        refuse_misspelled_parameters()
+        _refuse_misspelled_parameters()
         pd.set_option("display.max_rows", 200, "display.max_columns", 50)
         pd.set_option("display.max_colwidth", None)
         scheduler = os.environ.get("CPL_SCHEDULER") or None
@@ -108,3 +109,13 @@ def _render(figure: Figure, kind: str, dpi: int) -> bytes:
     with rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
         figure.savefig(content, format=kind, dpi=dpi, metadata=undated)
     return content.getvalue()
+
+
+def _refuse_misspelled_parameters() -> None:
+    """Papermill only warns of them. It puts its own cell right after the notebook's."""
+    shell = get_ipython()
+    history = shell.user_ns.get("In", []) if shell else []
+    for declared, injected in zip(history, history[1:]):
+        if injected.startswith("# Parameters\n"):
+            require_names("parameter", assigned_names(injected), assigned_names(declared))
+            return

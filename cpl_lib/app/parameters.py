@@ -1,10 +1,10 @@
-"""The names of a notebook's parameters."""
+"""Reading a notebook's parameters cells."""
 
 import ast
+from pathlib import Path
+from typing import Any
 
-from IPython import get_ipython
-
-from cpl_lib.support.errors import require_names
+import nbformat
 
 
 def assigned_names(source: str) -> list[str]:
@@ -13,11 +13,12 @@ def assigned_names(source: str) -> list[str]:
     return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
 
 
-def refuse_misspelled_parameters() -> None:
-    """Papermill only warns of them. It puts its own cell right after the notebook's."""
-    shell = get_ipython()
-    history = shell.user_ns.get("In", []) if shell else []
-    for declared, injected in zip(history, history[1:]):
-        if injected.startswith("# Parameters\n"):
-            require_names("parameter", assigned_names(injected), assigned_names(declared))
-            return
+def parameters_used(notebook: Path) -> dict[str, Any]:
+    """The notebook's defaults, overridden by what papermill injected."""
+    used = {}
+    for cell in nbformat.read(notebook, as_version=4).cells:
+        if {"parameters", "injected-parameters"} & set(cell.metadata.get("tags", [])):
+            for line in ast.parse(cell.source).body:
+                if isinstance(line, ast.Assign):
+                    used[ast.unparse(line.targets[0])] = ast.literal_eval(line.value)
+    return used

@@ -1,6 +1,5 @@
 """The index.html of a run, and its record of what was run."""
 
-import ast
 import hashlib
 import json
 import platform
@@ -10,10 +9,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import nbformat
 import pandas as pd
 
 from cpl_lib.app import pages
+from cpl_lib.app.parameters import parameters_used
 from cpl_lib.replication import datasets
 from cpl_lib.support.writing import write_atomically
 
@@ -32,17 +31,6 @@ def versions() -> dict[str, str]:
     required = [each for each in metadata.requires("cpl-lib") or [] if "extra ==" not in each]
     names = ["cpl-lib", *(re.split(r"[^\w-]", each)[0] for each in required)]
     return {"python": platform.python_version(), **{n: metadata.version(n) for n in names}}
-
-
-def parameters_used(notebook: Path) -> dict[str, Any]:
-    """The notebook's defaults, overridden by what papermill injected."""
-    used = {}
-    for cell in nbformat.read(notebook, as_version=4).cells:
-        if {"parameters", "injected-parameters"} & set(cell.metadata.get("tags", [])):
-            for line in ast.parse(cell.source).body:
-                if isinstance(line, ast.Assign):
-                    used[ast.unparse(line.targets[0])] = ast.literal_eval(line.value)
-    return used
 
 
 def write_record(out: Path, names: list[str], data: Mapping[str, str]) -> dict[str, Any]:

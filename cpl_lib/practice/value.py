@@ -8,9 +8,9 @@ from scipy import stats
 
 from cpl_lib.method.nuisances.crossfit import Learners, cross_fit
 from cpl_lib.method.policy import Policy
-from cpl_lib.practice.choosing import JudgedChoice, choose_within_memory
 from cpl_lib.practice.diagnostics import constant_dose_curve
 from cpl_lib.practice.judge import Judge, judging_scores
+from cpl_lib.practice.procedure import Choice, choose_policy
 from cpl_lib.practice.settings import Settings
 from cpl_lib.support.streams import assign_folds
 from cpl_lib.support.workers import Workers
@@ -26,7 +26,7 @@ class Evaluation:
 
 
 def evaluate(
-    sample: Sample, choice: JudgedChoice, learners: Learners, settings: Settings, workers: Workers
+    sample: Sample, choice: Choice, learners: Learners, settings: Settings, workers: Workers
 ) -> Evaluation:
     """Leave out each fold, choose (h, k) and the rule afresh, and judge that rule on the fold.
 
@@ -42,9 +42,7 @@ def evaluate(
     settings = replace(settings, solver="multistart")
     for each in workers.in_turn("Valuing the rule", settings.outer_folds):
         held = fold == each
-        without = choose_within_memory(
-            sample.subset(~held), learners, settings, workers, choice.cells
-        )
+        without = choose_policy(sample.subset(~held), learners, settings, workers, choice.cells)
         policies.append(without.policy)
         doses[held] = without.policy.unit_doses(sample.x[held])
         curve = constant_dose_curve(without.scores, without.scores.n ** (-1 / 5))

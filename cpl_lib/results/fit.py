@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from cpl_lib.method.policy import Policy
-from cpl_lib.practice.choosing import JudgedChoice
 from cpl_lib.practice.diagnostics import Diagnostics, cautions, diagnose
+from cpl_lib.practice.procedure import Choice
 from cpl_lib.practice.resampling import refit_on_resamples
 from cpl_lib.practice.settings import Settings
 from cpl_lib.practice.value import Evaluation
@@ -22,7 +22,7 @@ from cpl_lib.tables.sample import Sample
 class PolicyFit:
     """A learned rule, the search that chose it, and how far the data support it."""
 
-    choice: JudgedChoice
+    choice: Choice
     sample: Sample
     settings: Settings
     evaluation: Evaluation | None

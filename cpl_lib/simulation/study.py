@@ -12,7 +12,7 @@ import pandas as pd
 from cpl_lib.method.nuisances.crossfit import Learners
 from cpl_lib.method.nuisances.linear import LinearOutcome
 from cpl_lib.practice.automatic import AutoDensity, AutoOutcome
-from cpl_lib.practice.choosing import choose_within_memory
+from cpl_lib.practice.procedure import choose_policy
 from cpl_lib.practice.settings import Settings
 from cpl_lib.practice.value import evaluate
 from cpl_lib.simulation import designs
@@ -82,8 +82,8 @@ def repeat(case: Case, seed: int) -> Arrays:
     with TemporaryDirectory() as folder:  # the penalties share nuisances and fits through it
         workers = Workers(1, folder, progress=False)
         chosen = {
-            each: choose_within_memory(sample, learners, replace(settings, penalty=each), workers)
-            for each in ("rademacher", "holdout", "cv")
+            penalty: choose_policy(sample, learners, replace(settings, penalty=penalty), workers)
+            for penalty in ("rademacher", "holdout", "cv")
         }
         row = {penalty: design.regret(choice.policy) for penalty, choice in chosen.items()}
         for penalty, choice in chosen.items():

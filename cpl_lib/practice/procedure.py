@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from cpl_lib.method import procedure as paper
 from cpl_lib.method.nuisances.crossfit import Learners
-from cpl_lib.method.procedure import Choice, bias_bound, candidate_cells, choose_policy
 from cpl_lib.practice.cross_validation import CrossValidation
 from cpl_lib.practice.judge import Judge
 from cpl_lib.practice.memory import fit_in_memory
@@ -15,22 +15,22 @@ from cpl_lib.tables.sample import Sample
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class JudgedChoice(Choice):
+class Choice(paper.Choice):
     @property
     def judge(self) -> Judge | None:
         """The score that compared the cells, with cross-validation."""
         return self.penalty.judge if isinstance(self.penalty, CrossValidation) else None
 
 
-def choose_within_memory(
+def choose_policy(
     sample: Sample,
     learners: Learners,
     settings: Settings,
     workers: Workers,
     cells: pd.DataFrame | None = None,
-) -> JudgedChoice:
-    """choose_policy, once the cells show that it fits in memory."""
-    bias = bias_bound(settings.chosen_penalty.split(sample, settings.seed)[0], settings)
-    cells = candidate_cells(sample, bias, settings) if cells is None else cells
+) -> Choice:
+    """The paper's choice, once the cells show that it fits in memory."""
+    bias = paper.bias_bound(settings.chosen_penalty.split(sample, settings.seed)[0], settings)
+    cells = paper.candidate_cells(sample, bias, settings) if cells is None else cells
     workers = fit_in_memory(sample, cells, settings, workers)
-    return JudgedChoice(**vars(choose_policy(sample, learners, settings, workers, cells, bias)))
+    return Choice(**vars(paper.choose_policy(sample, learners, settings, workers, cells, bias)))

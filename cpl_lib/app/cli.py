@@ -1,7 +1,7 @@
 """The `cpl` command.
 
-Help and a mistyped flag must answer at once, even before anything is installed. So this file
-imports the standard library alone, and each command imports the rest when it runs.
+Help and a mistyped flag must answer at once, even before anything is installed. So the parser
+needs only the standard library, and each command imports the rest when it runs.
 """
 
 import argparse

@@ -26,7 +26,7 @@ class PaperSettings:
     estimator: str = "dd"
     centre_outcome: bool = True
     kernel: str = "flat-top"
-    boundary: str = "auto"
+    boundary: str = "auto"  # plain, as in the paper, unless the penalty can compare the two
     bandwidths: str | Sequence[float] = "exponential"
     rho: float | None = None
     complexities: Sequence[int] | None = None

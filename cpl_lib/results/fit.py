@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -85,6 +86,14 @@ class PolicyFit:
     def save(self, path: str | Path, note: str = "") -> None:
         """Write the rule as JSON, for load_policy. It holds ranges and labels, and no rows."""
         self.policy.save(path, note)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A fit that a user pickled under release fcaa40a has a judge in place of a penalty."""
+        vars(self).update(state)
+        if "penalty" not in (stored := vars(self.choice)):
+            penalty: Any = self.settings.chosen_penalty
+            judge = stored.pop("judge")
+            stored["penalty"] = replace(penalty, judge=judge) if judge else penalty
 
     def _sections(self) -> list[Section]:
         return summarise(self.choice, self.sample, self.settings, self.evaluation, self.dropped)

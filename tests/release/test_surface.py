@@ -3,6 +3,7 @@
 import ast
 import dataclasses
 import json
+import pickle
 from pathlib import Path
 
 import pytest
@@ -92,3 +93,12 @@ def test_the_documented_variables_are_still_read():
 def test_bad_input_is_still_a_value_error():
     with pytest.raises(ValueError, match="no column 'z'"):
         learn(toy(100), outcome="z")
+
+
+@pytest.mark.parametrize("penalty", CHOICES["penalty"])
+def test_a_fit_pickled_in_its_released_form_opens_whole(penalty):
+    fit = learn(toy(100), penalty=penalty, evaluation_folds=0, effort=0.1)
+    summary, stored = repr(fit), vars(fit.choice)
+    stored["judge"] = fit.choice.judge
+    del stored["penalty"]
+    assert repr(pickle.loads(pickle.dumps(fit))) == summary

@@ -11,6 +11,7 @@ import json
 import pkgutil
 import re
 import typing
+from pathlib import Path
 
 import cpl_lib as cpl
 from cpl_lib.app import cli, runner
@@ -18,6 +19,8 @@ from cpl_lib.app.chapters import EVERY
 
 REQUIRED, UNREADABLE = "", "..."  # in place of a default's text
 INSIDES = {"Choice", "Evaluation", "Settings"}  # of a fit: only what the notebooks read is held
+RECORDS = [path for path in sorted(Path(__file__).parent.glob("*.json")) if path.stat().st_size]
+RELEASES = {path.stem: json.loads(path.read_bytes()) for path in RECORDS}
 KINDS = {"KEYWORD_ONLY": "keyword ", "VAR_POSITIONAL": "*", "VAR_KEYWORD": "**"}
 
 
@@ -72,19 +75,35 @@ def code_of(notebook):
 
 
 def names_used(notebook):
-    """What it imports from the library, and what it takes from the modules among those."""
-    nodes, modules = list(ast.walk(ast.parse("\n".join(code_of(notebook))))), {}
+    """What it imports from the library, and the first name past the modules of each chain."""
+    nodes, imported = list(ast.walk(ast.parse("\n".join(code_of(notebook))))), {}
     for node in nodes:
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("cpl_lib"):
+        if isinstance(node, ast.Import):
             for each in node.names:
-                imported = getattr(__import__(node.module, fromlist=[each.name]), each.name)
-                if inspect.ismodule(imported):
-                    modules[each.asname or each.name] = f"{node.module}.{each.name}"
-                else:
-                    yield f"{node.module}:{each.name}"
-    for node in nodes:
-        if isinstance(node, ast.Attribute) and getattr(node.value, "id", None) in modules:
-            yield f"{modules[node.value.id]}:{node.attr}"
+                name = each.name if each.asname else each.name.partition(".")[0]
+                imported[each.asname or name] = name
+        elif isinstance(node, ast.ImportFrom):
+            imported |= {e.asname or e.name: f"{node.module}.{e.name}" for e in node.names}
+    dotted = [ast.unparse(node).split(".") for node in nodes if isinstance(node, ast.Attribute)]
+    chains = [parts for parts in dotted if all(map(str.isidentifier, parts))]
+    for first, *rest in [*chains, *([name] for name in imported)]:
+        if imported.get(first, "").partition(".")[0] == "cpl_lib":
+            yield from past_modules([*imported[first].split("."), *rest])
+
+
+def past_modules(chain):
+    """`cpl_lib.practice.x.y` gives `cpl_lib.practice:x`, and a chain of modules nothing."""
+    for at in range(1, len(chain)):
+        if not inspect.ismodule(pkgutil.resolve_name(".".join(chain[: at + 1]))):
+            return [f"{'.'.join(chain[:at])}:{chain[at]}"]
+    return []
+
+
+def exports(modules):
+    """What the library and each of its packages list in `__all__`."""
+    for name in ["cpl_lib", *modules]:
+        for each in getattr(pkgutil.resolve_name(name), "__all__", ()):
+            yield from past_modules([*name.split("."), each])
 
 
 def with_members(names):
@@ -135,10 +154,11 @@ def parameters(name):
 
 def record():
     used = {name for notebook in EVERY for name in names_used(runner.source(notebook))}
-    names = with_members(used | {f"cpl_lib:{name}" for name in cpl.__all__})
-    modules = [each.name for each in pkgutil.walk_packages(cpl.__path__, "cpl_lib.")]
+    found = pkgutil.walk_packages(cpl.__path__, "cpl_lib.")
+    modules = [each.name for each in found if "__main__" not in each.name]
+    names = with_members(sorted({*used, *exports(modules)}))
     return {
-        "modules": dict.fromkeys(name for name in modules if "__main__" not in name),
+        "modules": dict.fromkeys(modules),
         "names": {name: describe(name) for name in names},
         "settings": {"learn_policy": settings()},
         "flags": flags(),
@@ -166,7 +186,8 @@ def broken_calls(before, now):
 
 def broken_flag(before, now):
     said = [f"has lost {each}" for each in before["choices"] or [] if not accepts(now, each)]
-    said += ["is now required"] * (now["required"] > before["required"])
+    if now["required"] and not before["required"]:
+        said.append("is now required")
     same = ("values", "type", "default")
     return said + [f"has another {key}" for key in same if now[key] != before[key]]
 
@@ -193,8 +214,9 @@ def breaks(release):
                 yield f"{name} is gone"
     commands = {name.rpartition(" ")[0] for name in release["flags"]}
     for name, flag in today.items():
-        if flag["required"] and name not in release["flags"]:
-            yield from [f"{name} is new and required"] * (name.rpartition(" ")[0] in commands)
+        is_new = name not in release["flags"] and name.rpartition(" ")[0] in commands
+        if is_new and flag["required"]:
+            yield f"{name} is new and required"
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
-"""The import paths of fcaa40a, and its notebooks, against today's library."""
+"""The import paths of each release, and its notebooks, against today's library."""
 
-import json
 import re
 import shutil
 import subprocess
@@ -8,19 +7,21 @@ import subprocess
 import nbformat
 import pytest
 from helpers import ROOT, python
+from surface import RELEASES
 
 from cpl_lib.old_paths import HOMES
 
-NOTEBOOKS = list(json.loads((ROOT / "tests/release/fcaa40a.json").read_bytes())["notebooks"])
+NOTEBOOKS = [(commit, name) for commit, each in RELEASES.items() for name in each["notebooks"]]
 
 
-@pytest.mark.parametrize("name", NOTEBOOKS)
-def test_each_released_notebook_runs_unchanged(name, run_quickly):
-    command = ["git", "show", f"fcaa40a:notebooks/{name}.ipynb"]
+@pytest.mark.parametrize(("commit", "name"), NOTEBOOKS)
+def test_each_released_notebook_runs_unchanged(commit, name, run_quickly):
+    command = ["git", "show", f"{commit}:notebooks/{name}.ipynb"]
     shown = shutil.which("git") and subprocess.run(command, cwd=ROOT, capture_output=True)
     if not shown or shown.returncode:
         pytest.skip("no git history, so the released notebooks were not run")
-    assert run_quickly(nbformat.reads(shown.stdout.decode(), as_version=4)) == 2
+    notebook = nbformat.reads(shown.stdout.decode(), as_version=4)
+    assert run_quickly(notebook) == notebook.cells[-1].source.count("<details>") >= 2
 
 
 def test_every_way_of_importing_reaches_the_same_objects():

@@ -1,11 +1,11 @@
-"""What fcaa40a released still works. Its record stands for users' programs: never edit it."""
+"""What was released still works. The records stand for users' programs: never edit them."""
 
 import ast
 import dataclasses
-import json
 import pickle
 from pathlib import Path
 
+import nbformat
 import pytest
 import surface
 from helpers import learn, toy
@@ -13,7 +13,7 @@ from helpers import learn, toy
 import cpl_lib as cpl
 from cpl_lib.app import cli, runner
 
-RELEASE = json.loads(Path(__file__).with_name("fcaa40a.json").read_bytes())
+RELEASE = surface.RELEASES["fcaa40a"]
 # What docs/reference.md promised beyond names and arguments.
 CHOICES = {
     "penalty": ["cv", "rademacher", "holdout", None],
@@ -40,8 +40,24 @@ def breaks():
     return [each for each in surface.breaks(RELEASE) if each not in WIDENED]
 
 
-def test_the_released_surface_holds():
-    assert breaks() == []
+def test_the_released_surfaces_hold():
+    assert breaks() == list(surface.breaks(surface.RELEASES["4b6a383"])) == []
+
+
+def test_the_recorder_follows_chains_of_modules():
+    code = """
+import cpl_lib as cpl, cpl_lib.tables
+from cpl_lib import method as paper
+cpl.practice.Sensitivity.of(cpl.replication.jtpa.cut(rows).weeks, paper.tau)
+cpl_lib.tables.sample.MIN_ROWS
+"""
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
+    assert set(surface.names_used(notebook)) == {
+        "cpl_lib.practice:Sensitivity",
+        "cpl_lib.replication.jtpa:cut",
+        "cpl_lib.method:tau",
+        "cpl_lib.tables.sample:MIN_ROWS",
+    }
 
 
 @pytest.mark.parametrize(

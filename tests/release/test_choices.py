@@ -1,0 +1,50 @@
+"""The rules that 4b6a383 chose, saved and pickled. They stand for users' own: never edit them."""
+
+import gzip
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from choices import ADAPTIVE, CALLS, GRID, PICKLED, learn, people
+
+import cpl_lib as cpl
+
+STORED = Path(__file__).with_name("4b6a383")
+CHOSEN = json.loads((STORED / "chosen.json").read_bytes())
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_a_saved_rule_gives_the_doses_that_it_gave(name):
+    doses = cpl.load_policy(STORED / f"{name}.json").predict(people()[:12])
+    np.testing.assert_allclose(doses, CHOSEN[name]["doses"], rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", GRID)
+def test_the_grid_chooses_the_rule_that_it_chose(name):
+    fit = learn(CALLS[name])
+    np.testing.assert_allclose(fit.predict(people()[:12]), CHOSEN[name]["doses"], atol=1e-3)
+    assert fit.budget_price == pytest.approx(CHOSEN[name]["price"])
+
+
+@pytest.mark.parametrize("name", ADAPTIVE)
+def test_the_default_chooses_the_rule_that_it_chose_and_values_it_alike(name):
+    fit = learn(CALLS[name])
+    np.testing.assert_allclose(fit.predict(people()[:12]), CHOSEN[name]["doses"], atol=1e-3)
+    np.testing.assert_allclose(fit.value, CHOSEN[name]["value"], atol=1e-3)
+
+
+@pytest.mark.skipif(pd.__version__ < "3", reason="pandas reads no pickle of a later version")
+@pytest.mark.parametrize("name", PICKLED)
+def test_a_pickled_fit_opens_whole(name):
+    stored = pickle.loads(gzip.decompress((STORED / f"{name}.pickle.gz").read_bytes()))
+    fit, rows = stored["fit"], people(100)
+    np.testing.assert_allclose(fit.predict(rows), stored["doses"], rtol=1e-12)
+    np.testing.assert_array_equal(fit.value, stored["value"])
+    np.testing.assert_allclose(fit.resample(1)[0].predict(rows), stored["refit"], atol=1e-3)
+    assert "9999 in row 7" in fit.warnings[0] and "Gain over the status quo" in repr(fit)
+    assert len(fit.sensitivity()) == 2 and len(fit.classes) and fit.left_out is not None
+    for plot in (cpl.plot_policy, cpl.plot_grid, cpl.plot_dose_response):
+        assert plot(fit).axes

@@ -6,6 +6,7 @@ import platform
 
 import clusters
 import default
+import hints
 import scale
 import solver
 from threadpoolctl import threadpool_limits
@@ -20,6 +21,7 @@ PARTS = {
         scale.rows,
         default.rival,
         default.wide,
+        hints.hints,
         scale.million,
         scale.replication,
         scale.start_up,

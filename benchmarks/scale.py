@@ -15,8 +15,8 @@ from solver import CONTINUOUS, samples, timed
 import cpl_lib as cpl
 from cpl_lib.method.grid import bandwidth_grid, make_cells
 from cpl_lib.method.penalties.rademacher import rademacher_penalty
-from cpl_lib.method.solvers.search import Search
 from cpl_lib.replication import jtpa
+from cpl_lib.rules.solvers.search import Search
 from cpl_lib.simulation.designs import ROLES
 from cpl_lib.support.workers import Workers
 

@@ -13,8 +13,8 @@ from cpl_lib.method.fitting import fit_cells
 from cpl_lib.method.nuisances.crossfit import cross_fit
 from cpl_lib.method.penalties.rademacher import signs
 from cpl_lib.method.scores import Scores, tabulate
-from cpl_lib.method.solvers.search import Maximiser, Search
 from cpl_lib.replication import datasets, jtpa
+from cpl_lib.rules.solvers.search import Maximiser, Search
 from cpl_lib.simulation.designs import CONFIRMATION, MAIN, Design
 from cpl_lib.tables.sample import Sample
 

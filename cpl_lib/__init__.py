@@ -12,18 +12,10 @@ if TYPE_CHECKING:
     from cpl_lib.evaluate import evaluate_policy
     from cpl_lib.learn import learn_policy
     from cpl_lib.method import (
-        Additive,
-        Interacting,
         LinearOutcome,
         LocalPolynomialDensity,
         NeighbourDensity,
-        NeuralNet,
         PartitionedOutcome,
-        PiecewiseLinear,
-        Policy,
-        Separable,
-        SingleIndex,
-        load_policy,
     )
     from cpl_lib.results import (
         PolicyFit,
@@ -31,6 +23,16 @@ if TYPE_CHECKING:
         plot_grid,
         plot_policy,
         plot_stability,
+    )
+    from cpl_lib.rules import (
+        Additive,
+        Interacting,
+        NeuralNet,
+        PiecewiseLinear,
+        Policy,
+        Separable,
+        SingleIndex,
+        load_policy,
     )
     from cpl_lib.support import InputError
     from cpl_lib.tables import read_table
@@ -59,6 +61,6 @@ __all__ = [
     "read_table",
 ]
 __getattr__, __dir__ = on_first_use(
-    __name__, "support", "tables", "method", "results", "learn", "evaluate"
+    __name__, "support", "tables", "rules", "method", "results", "learn", "evaluate"
 )
 old_paths.install()

@@ -1,4 +1,4 @@
-"""evaluate_policy: what any rule is worth, on any table."""
+"""evaluate_policy: the value of any rule, on any table."""
 
 import functools
 import warnings
@@ -10,20 +10,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpl_lib.method.policy import Policy
-from cpl_lib.practice.any_rule import value_doses
-from cpl_lib.practice.given import called, columns_named, make_learners
-from cpl_lib.practice.sampling_checks import sampling_cautions
-from cpl_lib.practice.tidying import rescaled, tamed
+from cpl_lib.method.nuisances.crossfit import Learners
+from cpl_lib.practice.inference.diagnostics import effective_rows, overlap_cautions
+from cpl_lib.practice.inference.reuse import shares_rows
+from cpl_lib.practice.inference.value import (
+    PROPENSITY_FOLDS,
+    best_constant_words,
+    evaluation_folds,
+    evaluation_score,
+    policy_value,
+    sensitivity_table,
+)
+from cpl_lib.practice.nuisances.given import called, columns_named, given_learners
+from cpl_lib.practice.nuisances.propensity import evaluation_window, fit_propensity
+from cpl_lib.practice.preparing.outliers import without_outliers
+from cpl_lib.practice.preparing.sampling_checks import sampling_cautions
+from cpl_lib.practice.preparing.transformations import transformed, within_support
+from cpl_lib.practice.search.settings import outlier_setting
 from cpl_lib.results.fit import PolicyFit
+from cpl_lib.rules.policy import Policy
 from cpl_lib.support.arrays import Array
-from cpl_lib.support.errors import InputError, brief, require_choice, require_integer
+from cpl_lib.support.errors import InputError, brief, require_integer
 from cpl_lib.support.streams import stream
 from cpl_lib.support.workers import Workers
 from cpl_lib.tables.columns import as_frame, as_numbers, find_column
-from cpl_lib.tables.sample import as_list, prepare_sample
+from cpl_lib.tables.sample import Sample, as_list, prepare_sample
 
 DOSES = "the rule's doses"
+SLACK = 0.02  # of the range: a dose this far beyond the data is held at their end without a word
 FOLLOWS = 0.9  # a correlation with the observed dose, beyond which a rule is taken to depend on it
 
 
@@ -37,11 +51,14 @@ def evaluate_policy(
     covariates: Sequence[str] = (),
     cost: float | str | None = None,
     minimise: bool | None = None,
+    budget: float | None = None,
+    allowed_doses: tuple[float, float] | None = None,
     cluster: str | None = None,
     weights: str | None = None,
     propensity: Any = None,
     outcome_model: Any = None,
     missing: str = "error",
+    outliers: str = "auto",
     wild: str = "tame",
     seed: int = 0,
     n_jobs: int = -1,
@@ -52,15 +69,18 @@ def evaluate_policy(
     `rule` is a fit, a Policy, a function of the table, a column's name or a number. A learned rule
     brings its own covariates, `cost` and `minimise`. Here `covariates` are just more controls.
     """
-    require_choice("wild", wild, ["auto", "tame", "keep"])
+    trim = outlier_setting(outliers, wild) != "keep"
     require_integer("seed", seed, 0)
     data, features = as_frame(data), as_list(covariates) + as_list(controls)
     learned = rule.policy if isinstance(rule, PolicyFit) else rule
-    if isinstance(learned, Policy):
-        scales = learned.scales
+    scales = learned.scales if isinstance(learned, Policy) else None
+    if scales:
         features += [axis.name for axis in scales.covariates]
         cost = (scales.cost_column or scales.cost) if cost is None else cost
         minimise = scales.minimise if minimise is None else minimise
+        budget = scales.budget if budget is None else budget
+        allowed_doses = scales.allowed_doses if allowed_doses is None else allowed_doses
+    needed = columns_named(propensity, outcome_model)
     features = list(dict.fromkeys(str(find_column(data, name).name) for name in features))
     prepare = functools.partial(
         prepare_sample,
@@ -70,7 +90,9 @@ def evaluate_policy(
         controls=features,
         cost=0.0 if cost is None else cost,
         missing=missing,
-        also_needed=columns_named(propensity, outcome_model) + [rule] * isinstance(rule, str),
+        also_needed=[*needed, rule] if isinstance(rule, str) else needed,
+        budget=budget,
+        allowed_doses=allowed_doses,
         cluster=cluster,
         weights=weights,
         minimise=False if minimise is None else minimise,
@@ -84,33 +106,66 @@ def evaluate_policy(
     observed = as_numbers(find_column(data, treatment))
     varies = np.ptp(doses[complete]) > 0
     follows = varies and abs(pd.Series(doses).corr(pd.Series(observed), "spearman")) > FOLLOWS
-    if varies and not follows and not isinstance(learned, Policy):
+    if varies and not follows and not scales:
         table[DOSES] = np.nan_to_num(doses)
-    sample, table, wild_values = tamed(table, prepare, features, wild != "keep")
+    sample, table, found = without_outliers(table, prepare, features, trim)
+    sample = transformed(sample, table)
 
-    said, learners = [*map(str, wild_values), *sampling_cautions(sample)], None
-    if propensity is None and outcome_model is None:
-        sample = rescaled(sample, table)
-        every_dose = replace(sample.scales.treatment, allowed=())
-        sample = replace(sample, scales=replace(sample.scales, treatment=every_dose))
-    else:
-        learners, faults = make_learners(table, sample, propensity, outcome_model, features)
-        said += faults
+    learners, faults = given_learners(table, sample, propensity, outcome_model, features)
+    said = [*map(str, found), *sampling_cautions(sample), *faults]
     same = np.array_equal(doses[sample.rows], observed[sample.rows])
     workers = Workers(n_jobs, progress=progress)
-    found, cautions = value_doses(
-        sample, None if same else doses[sample.rows], learners, seed, workers
+    value, cautions = _value(
+        within_support(sample, table), None if same else doses[sample.rows], learners, seed, workers
     )
     if follows and not same:
         said.append(
             "The rule's doses closely follow those that people got. If it is computed from them, "
             "its value rests on the outcome model alone, and the intervals are too narrow."
         )
-    if isinstance(rule, PolicyFit) and np.array_equal(rule.sample.y, sample.y):
-        said.append("These rows chose the rule, so they flatter it. Its fit.value does not.")
+    if isinstance(rule, PolicyFit):
+        with warnings.catch_warnings(action="ignore"):  # of new labels, which is said already
+            x = rule.policy.scales.encode(data.iloc[sample.rows])
+        if shares_rows(rule.sample, sample, x):
+            said.append("These rows chose the rule, so they flatter it. Its fit.value does not.")
     for words in said + cautions:
         warnings.warn(words, stacklevel=2)
-    return found
+    return value
+
+
+def _value(
+    sample: Sample, doses: Array | None, learners: Learners, seed: int, workers: Workers
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table and its warnings. The doses are in the user's units, and None is the status quo."""
+    limits, dose = sample.scales, sample.scales.treatment
+    unit = sample.t if doses is None else dose.to_unit(doses)
+    beyond, unit = np.abs(unit - 0.5) > 0.5 + SLACK, np.clip(unit, 0, 1)
+    if sample.mean(beyond) > 0.5:
+        raise InputError(
+            f"Most of the rule's doses lie outside those of {dose.name!r}, which run from "
+            f"{dose.low:g} to {dose.high:g}, so these data cannot value it. Check its units."
+        )
+    # The limits bind the best constant dose. The rule's own doses are valued as they are.
+    sample = replace(sample, scales=replace(limits, treatment=replace(dose, allowed=())))
+    propensity = fit_propensity(sample, learners.density, PROPENSITY_FOLDS, seed, workers)
+    fold = evaluation_folds(sample, seed)
+    score, constant = evaluation_score(sample, learners, fold, seed, workers, limits, propensity)
+    found = policy_value(score, None if doses is None else unit, constant)
+
+    rare, weights = np.zeros(sample.n, dtype=bool), np.ones(sample.n)
+    if doses is not None:
+        rare = beyond | propensity.unsupported(unit, evaluation_window(sample))
+        weights = score.weights(unit)
+    rows, robustness = effective_rows(sample, weights), sensitivity_table(found, 0.0).to_erase
+    table = found.table.assign(
+        effective_n=rows,
+        unsupported=sample.mean(rare),
+        to_erase=robustness,  # the released name of the next
+        robustness_value=robustness,
+        best_constant=sample.mean(dose.from_unit(constant)),
+    )
+    table.attrs["best constant dose"] = best_constant_words(limits)
+    return table, overlap_cautions(score.scores, rare, rows, who=False)
 
 
 def _doses(rule: Any, rows: pd.DataFrame) -> Array:

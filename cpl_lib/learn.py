@@ -1,26 +1,22 @@
-"""learn_policy: the whole method in one call."""
+"""learn_policy: the one pipeline, from a table to a rule and its value."""
 
 import functools
 import inspect
 import warnings
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from cpl_lib.method.classes.additive import Additive, Interacting
-from cpl_lib.method.classes.base import PolicyClass
-from cpl_lib.method.classes.separable import Separable
-from cpl_lib.practice.adaptive.run import learn_adaptively
-from cpl_lib.practice.classes import as_classes
-from cpl_lib.practice.given import columns_named, make_learners
-from cpl_lib.practice.procedure import Choice, choose_among
-from cpl_lib.practice.settings import Settings
-from cpl_lib.practice.tidying import rescaled, tamed
-from cpl_lib.practice.value import evaluate
+from cpl_lib.practice.inference.value import evaluation_folds, value_of_search
+from cpl_lib.practice.nuisances.given import columns_named, given_learners
+from cpl_lib.practice.preparing.outliers import without_outliers
+from cpl_lib.practice.search.plan import make_plan
+from cpl_lib.practice.search.settings import Settings
 from cpl_lib.results.fit import PolicyFit
+from cpl_lib.rules.classes.base import PolicyClass
 from cpl_lib.support.errors import InputError, require_names
 from cpl_lib.support.workers import Workers
 from cpl_lib.tables.columns import as_frame
@@ -42,6 +38,7 @@ def learn_policy(
     budget: float | None = None,
     allowed_doses: tuple[float, float] | None = None,
     seed: int = 0,
+    search: str = "auto",
     penalty: str | None = Settings.penalty,
     estimator: str = Settings.estimator,
     propensity: Any = None,
@@ -67,22 +64,14 @@ def learn_policy(
     """
     keywords = [*inspect.signature(learn_policy).parameters, *(f.name for f in fields(Settings))]
     require_names("setting", further, sorted(set(keywords) - {"further"}))
-    settings = Settings(
-        policy_class=Separable() if policy_class is None else as_classes(policy_class)[0],
-        seed=seed,
-        penalty=penalty,
-        estimator=estimator,
-        kernel=kernel,
-        bandwidths=bandwidths,
-        complexities=complexities,
-        draws=draws,
-        solver=solver,
-        effort=effort,
-        **further,
-    )
+    further |= {"seed": seed, "penalty": penalty, "estimator": estimator, "kernel": kernel}
+    further |= {"bandwidths": bandwidths, "complexities": complexities, "draws": draws}
+    plan = make_plan(search, policy_class, further | {"solver": solver, "effort": effort})
     if estimator == "ipw" and outcome_model is not None:
         raise InputError("estimator='ipw' uses no outcome_model. Leave it out, or choose 'dd'.")
-    workers = Workers(n_jobs, cache, progress, scheduler)
+    settings, workers = plan.settings, Workers(n_jobs, cache, progress, scheduler)
+
+    # The sample.
     prepare = functools.partial(
         prepare_sample,
         outcome=outcome,
@@ -99,28 +88,30 @@ def learn_policy(
         allowed_doses=allowed_doses,
         also_needed=columns_named(propensity, outcome_model),
     )
-    adaptive = settings.adaptive and propensity is None and outcome_model is None
-    usual = [Additive(), Interacting()] if adaptive else [Separable()]
-    classes = as_classes(usual if policy_class is None else policy_class)
-    for each in classes:
-        replace(settings, policy_class=each)  # checks the class, and its complexities
     features = as_list(covariates) + as_list(controls)
-    sample, data, wild = tamed(as_frame(data), prepare, features, settings.tames)
+    sample, data, outliers = without_outliers(as_frame(data), prepare, features, settings.trims)
+    sample, valued = plan.search.samples(sample, data)
 
-    choice: Choice
-    faults: list[str] = []
-    if adaptive:
-        sample = rescaled(sample, data)
-        choice, evaluation = learn_adaptively(sample, classes, settings, workers)
-    else:
-        learners, faults = make_learners(data, sample, propensity, outcome_model, features)
-        for words in faults:
-            warnings.warn(words, stacklevel=2)
-        evaluation = None
-        choice = choose_among(classes, sample, learners, settings, workers)
-        if settings.outer_folds:
-            evaluation = evaluate(sample, choice, learners, settings, workers, classes)
-    wild_rows = {row for each in wild if each.action == "dropped" for row in each.positions}
-    settings = replace(settings, policy_class=choice.policy.policy_class)
-    dropped = len(data) - sample.n - len(wild_rows)
-    return PolicyFit(choice, sample, settings, evaluation, dropped, wild, tuple(faults))
+    # The nuisances that the user gave. Any other is fitted where it is needed.
+    learners, faults = given_learners(data, sample, propensity, outcome_model, features)
+    for words in faults:
+        warnings.warn(words, stacklevel=2)
+
+    # The table of scores and the search: on all the rows, and without each fold of the value.
+    fold = evaluation_folds(sample, seed, max(settings.outer_folds, 1))
+    parts = [fold != each for each in range(settings.outer_folds)]
+    choices = plan.search.run(sample, learners, plan.classes, settings, workers, parts)
+
+    # The value.
+    evaluation = None
+    if parts:
+        if valued is not sample:
+            learners, _ = given_learners(data, valued, propensity, outcome_model, features)
+        evaluation = value_of_search(valued, learners, fold, choices, seed, workers, sample.x)
+
+    trimmed = {row for each in outliers if each.action == "dropped" for row in each.positions}
+    dropped = len(data) - sample.n - len(trimmed)
+    settings = settings.for_class(choices[0].policy.policy_class)
+    return PolicyFit(
+        choices[0], sample, settings, evaluation, dropped, outliers, tuple(faults), plan.note
+    )

@@ -1,4 +1,4 @@
-"""The import paths of earlier releases, which lead to where their contents are now."""
+"""The import paths and names of earlier releases, which lead to where their contents are now."""
 
 import sys
 from importlib import import_module
@@ -7,74 +7,107 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 from cpl_lib.support.lazy import on_first_use
+from cpl_lib.support.places import PACKAGE
 
-# Under cpl_lib: an old module, and the modules that now hold its contents.
-MOVED = {
-    "app.datasets": ["replication.datasets"],
-    "app.designs": ["simulation.designs"],
-    "app.exhibits": ["replication.exhibits"],
-    "app.figures": ["replication.figures"],
-    "app.jobcorps": ["replication.jobcorps"],
-    "app.jtpa": ["replication.jtpa"],
-    "app.places": ["support.places"],
-    "app.published": ["replication.published"],
-    "app.scorecard": ["replication.scorecard"],
-    "app.study": ["simulation.study", "simulation.theory"],
-    "app.study_views": ["simulation.views"],
-    "bias": ["method.bias"],
-    "cache": ["support.cache"],
-    "classes": ["method.classes"],
-    "classes.base": ["method.classes.base"],
-    "classes.index": ["method.classes.index"],
-    "classes.network": ["method.classes.network"],
-    "classes.piecewise_linear": ["method.classes.piecewise_linear"],
-    "classes.separable": ["method.classes.separable"],
-    "classes.single_index": ["method.classes.single_index"],
-    "classes.wording": ["method.classes.wording"],
-    "columns": ["tables.columns"],
-    "common": ["support.arrays", "support.cache", "support.errors", "support.streams"],
-    "diagnostics": ["practice.diagnostics"],
-    "fitting": ["method.fitting", "practice.resampling"],
-    "fourier": ["method.fourier"],
-    "grid": ["method.grid"],
-    "judge": ["practice.judge"],
-    "kernels": ["method.kernels"],
-    "memory": ["practice.memory"],
-    "nuisances": ["method.nuisances"],
-    "nuisances.automatic": ["practice.automatic"],
-    "nuisances.crossfit": ["method.nuisances.crossfit"],
-    "nuisances.given": ["practice.given"],
-    "nuisances.linear": ["method.nuisances.linear", "practice.diagnostics"],
-    "nuisances.local_polynomial": ["method.nuisances.local_polynomial"],
-    "nuisances.neighbours": ["method.nuisances.neighbours", "practice.predicted_dose"],
-    "nuisances.partition": ["method.nuisances.partition"],
-    "penalties": ["method.penalties"],
-    "penalties.cross_validation": ["practice.cross_validation"],
-    "penalties.holdout": ["method.penalties.holdout"],
-    "penalties.rademacher": ["method.penalties.rademacher"],
-    "plots": ["results.plots"],
-    "policy": ["method.policy"],
-    "procedure": ["practice.procedure"],
-    "reading": ["tables.reading"],
-    "reading.files": ["tables.reading.files"],
-    "reading.layout": ["tables.reading.layout"],
-    "reading.text": ["tables.reading.text"],
-    "reading.values": ["tables.reading.values"],
-    "result": ["results.fit"],
-    "sample": ["tables.sample"],
-    "saving": ["method.policy", "method.rule_file"],
-    "scores": ["method.scores"],
-    "selection": ["method.selection"],
-    "settings": ["practice.settings"],
-    "solvers": ["method.solvers"],
-    "solvers.compiled": ["method.solvers.compiled"],
-    "solvers.gurobi": ["method.solvers.gurobi"],
-    "solvers.search": ["method.solvers.search"],
-    "summary": ["results.summary"],
-    "value": ["practice.value", "practice.worth"],
-    "workers": ["support.workers"],
+# Everything here is under cpl_lib. A package of today, and the old packages that it was.
+PACKAGES = {
+    "rules.classes": "classes method.classes",
+    "rules.solvers": "solvers method.solvers",
+    "method.nuisances": "nuisances",
+    "method.penalties": "penalties",
+    "tables.reading": "reading",
+    "practice.nuisances.smooth": "practice.surface",
 }
-HOMES = {f"cpl_lib.{old}": [f"cpl_lib.{each}" for each in new] for old, new in MOVED.items()}
+# A module of today, and the old modules of which it holds all or a part.
+MODULES = {
+    "method.bias": "bias",
+    "method.fitting": "fitting",
+    "method.fourier": "fourier",
+    "method.grid": "grid",
+    "method.kernels": "kernels",
+    "method.nuisances.linear": "nuisances.linear",
+    "method.nuisances.neighbours": "nuisances.neighbours",
+    "method.scores": "scores",
+    "method.selection": "selection",
+    "practice.inference.diagnostics": "diagnostics nuisances.linear practice.diagnostics "
+    "practice.adaptive.support",
+    "practice.inference.sensitivity": "practice.sensitivity",
+    "practice.inference.value": "value practice.value practice.worth practice.any_rule",
+    "practice.nuisances.automatic": "nuisances.automatic practice.automatic",
+    "practice.nuisances.given": "nuisances.given practice.given",
+    "practice.nuisances.outcome": "practice.windows",
+    "practice.nuisances.own_learners": "practice.own_learners",
+    "practice.nuisances.predicted_dose": "nuisances.neighbours practice.predicted_dose",
+    "practice.nuisances.propensity": "practice.windows",
+    "practice.nuisances.propensity_check": "practice.propensity_check",
+    "practice.preparing.outliers": "practice.wild practice.tidying",
+    "practice.preparing.sampling_checks": "practice.sampling_checks",
+    "practice.preparing.transformations": "practice.ranges practice.tidying",
+    "practice.search": "practice.adaptive",
+    "practice.search.adaptive": "practice.adaptive.choice practice.adaptive.run",
+    "practice.search.budget": "practice.budget",
+    "practice.search.classes": "practice.classes",
+    "practice.search.climbing": "practice.adaptive.rules",
+    "practice.search.cross_validation": "penalties.cross_validation practice.cross_validation",
+    "practice.search.grid": "procedure practice.procedure practice.resampling",
+    "practice.search.lepski": "judge practice.judge",
+    "practice.search.memory": "memory practice.memory",
+    "practice.search.narrowing": "practice.adaptive.narrowing",
+    "practice.search.no_penalty": "practice.no_penalty",
+    "practice.search.settings": "settings practice.settings",
+    "replication.datasets": "app.datasets",
+    "replication.exhibits": "app.exhibits",
+    "replication.figures": "app.figures",
+    "replication.jobcorps": "app.jobcorps",
+    "replication.jtpa": "app.jtpa",
+    "replication.published": "app.published",
+    "replication.scorecard": "app.scorecard",
+    "results.fit": "result",
+    "results.plots": "plots",
+    "results.summary": "summary",
+    "rules.file": "saving method.rule_file",
+    "rules.policy": "policy saving method.policy",
+    "rules.text": "method.rule_text",
+    "simulation.designs": "app.designs",
+    "simulation.study": "app.study",
+    "simulation.theory": "app.study",
+    "simulation.views": "app.study_views",
+    "support.arrays": "common",
+    "support.cache": "cache common",
+    "support.errors": "common",
+    "support.places": "app.places",
+    "support.streams": "common",
+    "support.workers": "workers",
+    "tables.columns": "columns",
+    "tables.sample": "sample",
+}
+# Today's name, and the one that an old path also gives it.
+RENAMED = {
+    "EvaluationScore": "Judge",
+    "GridChoice": "Choice",
+    "Outliers": "WildValues",
+    "SmoothModel": "OutcomeModel",
+    "choose_score": "choose_judge",
+    "evaluation_window": "judging_window",
+    "find_outliers": "find_wild",
+    "find_point_mass": "find_heap",
+    "find_transformation": "find_bend",
+}
+
+
+def _homes() -> dict[str, list[str]]:
+    homes: dict[str, list[str]] = {}
+    for new, olds in (MODULES | PACKAGES).items():
+        for old in olds.split():
+            homes.setdefault(f"cpl_lib.{old}", []).append(f"cpl_lib.{new}")
+            for path in (
+                PACKAGE.joinpath(*new.split(".")).glob("[!_]*.py") if new in PACKAGES else ()
+            ):
+                homes.setdefault(f"cpl_lib.{old}.{path.stem}", [f"cpl_lib.{new}.{path.stem}"])
+    return homes
+
+
+HOMES = _homes()
 
 
 class OldPaths(MetaPathFinder, Loader):
@@ -88,14 +121,15 @@ class OldPaths(MetaPathFinder, Loader):
     def exec_module(self, module: ModuleType) -> None:
         old, is_package = module.__name__, hasattr(module, "__path__")
         homes = [import_module(each) for each in HOMES[old]]
-        if len(homes) == 1 and not is_package:
+        names = {name: value for home in reversed(homes) for name, value in vars(home).items()}
+        renamed = {RENAMED[name]: value for name, value in names.items() if name in RENAMED}
+        if len(homes) == 1 and not is_package and not renamed:
             sys.modules[old] = homes[0]
             return
-        for home in reversed(homes):
-            for name, value in vars(home).items():
-                # An old package's submodules must come from the table too.
-                if not name.startswith("__") and f"{old}.{name}" not in HOMES:
-                    setattr(module, name, value)
+        for name, value in (names | renamed).items():
+            # An old package's submodules must come from the table too.
+            if not name.startswith("__") and f"{old}.{name}" not in HOMES:
+                setattr(module, name, value)
         if is_package:
             vars(module)["__getattr__"], _ = on_first_use(old)
 

@@ -11,7 +11,7 @@ from helpers import ROOT, toy
 
 import cpl_lib as cpl
 from cpl_lib.app import chapters, cli, runner
-from cpl_lib.practice.settings import Settings
+from cpl_lib.practice.search.settings import Settings
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), ROOT / "data" / "README.md"]
 TEXT = {page: page.read_text("utf-8") for page in PAGES}

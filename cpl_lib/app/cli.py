@@ -90,10 +90,12 @@ def parser() -> argparse.ArgumentParser:
         help="give several, and the data choose",
     )
     add("--monotone", nargs="+", help="increasing or decreasing; or COLUMN=DIRECTION ...")
+    add("--search", choices=["auto", "adaptive", "grid"], help="grid is the paper's (h, k) grid")
     add("--penalty", choices=["cv", "rademacher", "holdout"], default="cv")
     add("--propensity", metavar="COLUMN", help="known densities of the dose")
     add("--missing", choices=["error", "drop"], default="error")
-    add("--wild", choices=["auto", "tame", "keep"], help="what to do with wild values")
+    add("--outliers", choices=["auto", "trim", "keep"], help="what to do with them")
+    add("--wild", choices=["auto", "tame", "keep"], help=argparse.SUPPRESS)  # its released name
     add("--id", metavar="COLUMN", help="a column to copy beside the recommended doses")
     add("--seed", type=int, default=0)
     add("--quick", action="store_true", help="a smaller search, for a first look")
@@ -186,7 +188,8 @@ def _learn(given: argparse.Namespace) -> None:
             words[0] if len(words) == 1 and "" in by_column else by_column
         )
     parameters["settings"] = _values(given.set)
-    for name in ["propensity", "wild", "cluster", "weights", "minimise", "budget", "allowed_doses"]:
+    further = "search propensity outliers wild cluster weights minimise budget allowed_doses"
+    for name in further.split():
         if getattr(given, name) is not None:
             parameters["settings"][name] = getattr(given, name)
     parameters["reading"] = _reading(given)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from cpl_lib.app import outputs
-from cpl_lib.method.policy import Policy, load_policy
+from cpl_lib.rules.policy import Policy, load_policy
 from cpl_lib.support.errors import InputError, brief
 from cpl_lib.tables.columns import Axis, as_numbers, find_column
 from cpl_lib.tables.reading.files import read_table

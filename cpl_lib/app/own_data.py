@@ -13,9 +13,9 @@ import pandas as pd
 from IPython.display import HTML, display
 
 from cpl_lib.app import doses, outputs
-from cpl_lib.method.classes import CLASSES
-from cpl_lib.method.classes.base import PolicyClass
 from cpl_lib.results.fit import PolicyFit
+from cpl_lib.rules.classes import CLASSES
+from cpl_lib.rules.classes.base import PolicyClass
 from cpl_lib.support.errors import require_choice, require_names
 from cpl_lib.tables.reading.files import NOTES, ReadingWarning, read_table
 from cpl_lib.tables.sample import as_list

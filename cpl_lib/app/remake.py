@@ -13,7 +13,7 @@ from cpl_lib.support import places
 from cpl_lib.support.errors import InputError, require_integer
 from cpl_lib.support.workers import Workers
 
-STUDIES = {"rivals": study, "theorems": theorems, "untidy": untidy}
+STUDIES = {"rivals": study.STUDY, "theorems": theorems.STUDY, "untidy": untidy.STUDY}
 
 
 def simulate(
@@ -22,7 +22,7 @@ def simulate(
     require_integer("seed", seed, 0)
     outputs.require_free([target])
     chosen = STUDIES[name]
-    cases = chosen.plan(chosen.REPETITIONS if repetitions is None else repetitions)
+    cases = chosen.plan() if repetitions is None else chosen.plan(repetitions)
     _write(target, chosen.run(cases, _workers(scheduler), seed))
     print(f"Wrote {len(cases)} repetitions, all on synthetic data, to {target}")
 

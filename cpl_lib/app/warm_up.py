@@ -3,7 +3,7 @@
 from typing import Any
 
 from cpl_lib.learn import learn_policy
-from cpl_lib.method.classes import CLASSES
+from cpl_lib.rules.classes import CLASSES
 from cpl_lib.simulation import designs
 
 if __name__ == "__main__":

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from cpl_lib.method.classes.separable import hat_basis
 from cpl_lib.method.kernels import get_kernel
-from cpl_lib.method.policy import Policy
+from cpl_lib.rules.classes.separable import hat_basis
+from cpl_lib.rules.policy import Policy
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.streams import stream
 from cpl_lib.tables.sample import Sample, prepare_sample

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cpl_lib.method.policy import Policy
 from cpl_lib.method.scores import Scores, tabulate
-from cpl_lib.method.solvers import gurobi
-from cpl_lib.method.solvers.search import Maximiser, Search
+from cpl_lib.rules.policy import Policy
+from cpl_lib.rules.solvers import gurobi
+from cpl_lib.rules.solvers.search import Maximiser, Search
 from cpl_lib.support.cache import Arrays
 from cpl_lib.support.workers import Workers
 

@@ -45,7 +45,7 @@ def debiased_transform(t: Array, marginals: Marginals, xi: Array, detrend: bool 
     Cut off at 0 and 1, μ has jumps, and its transform would decay like 1/ξ however smooth it
     is. `detrend` first subtracts the straight line through its two end values.
     """
-    curve = marginals.curve - detrend * end_line(marginals.curve)
+    curve = marginals.curve - end_line(marginals.curve) if detrend else marginals.curve
     plug_in = integrate.simpson(curve * np.exp(1j * np.outer(xi, MESH)), x=MESH)
     return plug_in + np.array([np.mean(marginals.correction * np.exp(1j * f * t)) for f in xi])
 

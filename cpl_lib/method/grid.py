@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from cpl_lib.method.classes.base import PolicyClass
+from cpl_lib.rules.classes.base import PolicyClass
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.errors import InputError, require_between, require_choice
 

@@ -13,10 +13,10 @@ from cpl_lib.method.grid import bandwidth_grid, make_cells, tau
 from cpl_lib.method.kernels import get_kernel
 from cpl_lib.method.nuisances.crossfit import Given, Learners, Nuisances, cross_fit
 from cpl_lib.method.penalties.base import Penalty, Problem
-from cpl_lib.method.policy import Policy
 from cpl_lib.method.scores import Scores
 from cpl_lib.method.selection import best_cell, penalise
 from cpl_lib.method.settings import PaperSettings
+from cpl_lib.rules.policy import Policy
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.workers import Workers
 from cpl_lib.tables.sample import Sample
@@ -118,7 +118,7 @@ def _bias_term(h: pd.Series, estimating: Sample, bias: BiasBound, settings: Pape
 
 def _ipw_level(estimating: Sample, settings: PaperSettings) -> float:
     """IPW is the double-debiased score with a constant m: the outcome's mean, or zero."""
-    return estimating.mean(estimating.y) * settings.centre_outcome
+    return estimating.mean(estimating.y) if settings.centre_outcome else 0.0
 
 
 def _nuisances(
@@ -129,6 +129,6 @@ def _nuisances(
         level = np.array(_ipw_level(estimating, settings))
         learners = replace(learners, outcome=Given(level, "none (IPW)"))
     nuisances = cross_fit(estimating, learners, settings.folds, settings.seed, workers)
-    if ipw and isinstance(learners.density, Given):
+    if ipw and nuisances.known_density:
         nuisances = replace(nuisances, fold=0 * nuisances.fold)  # Section 3: the full sample
     return learners, nuisances

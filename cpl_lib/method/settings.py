@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from cpl_lib.method.classes.base import PolicyClass
-from cpl_lib.method.classes.separable import Separable
 from cpl_lib.method.grid import DEFAULT_RHO, Weight
 from cpl_lib.method.kernels import get_kernel
 from cpl_lib.method.penalties.base import Penalty
 from cpl_lib.method.penalties.holdout import Holdout
 from cpl_lib.method.penalties.rademacher import Rademacher
-from cpl_lib.method.solvers.search import Search
+from cpl_lib.rules.classes.base import PolicyClass
+from cpl_lib.rules.classes.separable import Separable
+from cpl_lib.rules.solvers.search import Search
 from cpl_lib.support.errors import (
     InputError,
     brief,

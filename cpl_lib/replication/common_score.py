@@ -1,17 +1,16 @@
 """One score on which every rule for JTPA is valued, whatever computation produced it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from cpl_lib.method.nuisances.crossfit import CURVE_DOSES, Learners, cross_fit
-from cpl_lib.method.scores import Scores
-from cpl_lib.practice.automatic import AutoDensity, AutoOutcome
-from cpl_lib.practice.judge import Judge
-from cpl_lib.practice.worth import intervals, worth
+from cpl_lib.method.nuisances.crossfit import CURVE_DOSES, Learners
+from cpl_lib.practice.inference.value import evaluation_folds, evaluation_score, policy_value
+from cpl_lib.practice.nuisances.scores import EvaluationScore
+from cpl_lib.practice.preparing.transformations import transformed
 from cpl_lib.replication import jtpa, published
 from cpl_lib.replication.exhibits import PAPERS_K
 from cpl_lib.support.arrays import Array
@@ -31,19 +30,23 @@ class CommonScore:
     """The score of `fit.value`, on the paper's rows and net of the paper's cost."""
 
     data: pd.DataFrame
-    judge: Judge
+    judge: EvaluationScore  # the released name of `evaluation_score`
+    constant: Any = None  # for each row, the best dose for everybody without its fold
+
+    @property
+    def evaluation_score(self) -> EvaluationScore:
+        return self.judge
 
     @classmethod
     def of(cls, raw: pd.DataFrame, seed: int = 0, workers: Workers | None = None) -> Self:
         data = jtpa.cut(with_folds(raw, seed))
-        sample = jtpa.sample(data)
-        nuisances = cross_fit(sample, Learners(AutoDensity(), AutoOutcome()), 2, seed, workers)
-        scores = Scores.of(sample, nuisances, renormalise=True)
-        return cls(data, Judge(scores, sample.n ** (-1 / 3)))
+        sample, workers = transformed(jtpa.sample(data), data), workers or Workers()
+        fold = evaluation_folds(sample, seed)
+        return cls(data, *evaluation_score(sample, Learners(None, None), fold, seed, workers))
 
     def unit(self, weeks: Any) -> Array:
         """A dose beyond the paper's range is held at its end."""
-        return np.clip(self.judge.scores.scales.treatment.to_unit(weeks), 0, 1)
+        return np.clip(self.evaluation_score.scores.scales.treatment.to_unit(weeks), 0, 1)
 
     def held_out(self, learn: Callable[[int], Any]) -> Array:
         """Each person's weeks under `learn(fold)`, a rule that has not seen their fold."""
@@ -54,7 +57,9 @@ class CommonScore:
 
     def value(self, weeks: Any) -> dict[str, float]:
         """Welfare, and the gain over the status quo, with 95% intervals. None is the status quo."""
-        table = worth(self.judge, None if weeks is None else self.unit(weeks)).table
+        table = policy_value(
+            self.evaluation_score, None if weeks is None else self.unit(weeks)
+        ).table
         welfare, gain = table.to_dict("records")
         return {
             "held_out_weeks": float(np.mean(self.data.weeks if weeks is None else weeks)),
@@ -66,29 +71,30 @@ class CommonScore:
 
     def curve(self) -> pd.DataFrame:
         """The welfare of one dose for everybody, with its standard error."""
-        table = intervals(np.array([self.judge.at(dose) for dose in CURVE_DOSES]))
-        doses = self.judge.scores.scales.treatment.from_unit(CURVE_DOSES)
-        return table.rename(columns={"estimate": "welfare"}).assign(dose=doses)
+        table = pd.DataFrame(
+            policy_value(self.evaluation_score, dose).table.iloc[0] for dose in CURVE_DOSES
+        )
+        doses = self.evaluation_score.scores.scales.treatment.from_unit(CURVE_DOSES)
+        return (
+            table.rename(columns={"estimate": "welfare"}).assign(dose=doses).reset_index(drop=True)
+        )
 
     def references(self) -> pd.DataFrame:
         """The rules to compare with, as rows for the table of specifications."""
-        data, dose = self.data, self.judge.scores.scales.treatment
+        data, dose = self.data, self.evaluation_score.scores.scales.treatment
 
         def as_published(rows: pd.DataFrame) -> Any:
             program = published.Program.of(rows, published.RADEMACHER_COST)
             return program.drawn_rule(published.BANDWIDTHS[0], PAPERS_K["rademacher"])
 
-        terms = np.array([self.judge.at(each) for each in CURVE_DOSES])
-        best = dose.from_unit(CURVE_DOSES)[
-            [terms[:, data.fold != fold].sum(axis=1).argmax() for fold in range(FOLDS)]
-        ]
+        best, dose = dose.from_unit(self.constant), replace(dose, bend=())
         rules = {  # the weeks given by the rule from all the rows, and by the held-out rules
             "status quo": (data.weeks, None),
             "published rule": (
                 as_published(data).predict(data),
                 self.held_out(lambda fold: as_published(data[data.fold != fold])),
             ),
-            "best constant": (dose.from_unit(CURVE_DOSES[terms.sum(1).argmax()]), best[data.fold]),
+            "best constant": (best, best),
             "1 week for everybody": (1.0, 1.0),
             "11 weeks for everybody": (11.0, 11.0),
         }

@@ -5,12 +5,12 @@ from typing import Self
 
 import pandas as pd
 
-from cpl_lib.method.policy import Policy
 from cpl_lib.method.selection import best_bandwidths, best_cell, penalise
-from cpl_lib.practice.diagnostics import constant_dose_curve
+from cpl_lib.practice.inference.diagnostics import constant_dose_curve
 from cpl_lib.replication import published
 from cpl_lib.replication.published_bias import PilotBound
 from cpl_lib.results.fit import PolicyFit
+from cpl_lib.rules.policy import Policy
 from cpl_lib.support.arrays import Array
 
 PAPERS_K = {"rademacher": 4, "holdout": 5}

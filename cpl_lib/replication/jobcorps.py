@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from cpl_lib.method.nuisances.crossfit import Learners, cross_fit
 from cpl_lib.method.scores import Scores
-from cpl_lib.practice.automatic import AutoDensity, AutoOutcome
-from cpl_lib.practice.diagnostics import constant_dose_curve
+from cpl_lib.practice.inference.diagnostics import constant_dose_curve
+from cpl_lib.practice.nuisances.automatic import AutoDensity, AutoOutcome
 from cpl_lib.results.plots import ORANGE, draw_band, panels
 from cpl_lib.support.streams import stream
 from cpl_lib.support.workers import Workers

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from cpl_lib.learn import learn_policy
-from cpl_lib.method.classes.separable import Separable
 from cpl_lib.method.nuisances.crossfit import Learners
 from cpl_lib.method.nuisances.linear import LinearOutcome
 from cpl_lib.method.nuisances.neighbours import NeighbourDensity
-from cpl_lib.practice.diagnostics import EDGE
+from cpl_lib.practice.inference.diagnostics import EDGE
 from cpl_lib.results.fit import PolicyFit
+from cpl_lib.rules.classes.separable import Separable
 from cpl_lib.support.streams import stream
 from cpl_lib.tables.columns import Axis
 from cpl_lib.tables.sample import Sample, prepare_sample

@@ -14,9 +14,9 @@ from scipy import optimize, spatial, stats
 from sklearn.model_selection import KFold, train_test_split
 
 from cpl_lib.method.nuisances.linear import LinearOutcome
-from cpl_lib.method.policy import Policy
 from cpl_lib.replication import jtpa
 from cpl_lib.replication.published_bias import PilotBound
+from cpl_lib.rules.policy import Policy
 from cpl_lib.support.arrays import Array, Rows
 from cpl_lib.support.streams import stream
 from cpl_lib.tables.columns import Axis, Scales

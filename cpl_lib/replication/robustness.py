@@ -5,7 +5,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
-from cpl_lib.practice.sensitivity import Sensitivity
+from cpl_lib.practice.inference.sensitivity import Sensitivity
 from cpl_lib.replication.specifications import Specification
 from cpl_lib.results.plots import BLUE, GREEN, GREY, ORANGE, draw_band, panels
 

@@ -1,23 +1,22 @@
 """What learn_policy returns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from cpl_lib.method.policy import Policy
-from cpl_lib.practice.adaptive import choice as adaptive
-from cpl_lib.practice.budget import WELFARE_COLUMNS, charged, stretched
-from cpl_lib.practice.classes import best_of_each
-from cpl_lib.practice.diagnostics import Diagnostics, diagnose
-from cpl_lib.practice.procedure import Choice
-from cpl_lib.practice.resampling import refit_on_resamples
-from cpl_lib.practice.settings import Settings
-from cpl_lib.practice.wild import WildValues
-from cpl_lib.practice.worth import Evaluation, sensitivity_table
-from cpl_lib.results.summary import Section, as_html, as_text, summarise, warnings_of
+from cpl_lib.practice.inference.diagnostics import Diagnostics, cautions, diagnose
+from cpl_lib.practice.inference.value import Evaluation, sensitivity_table
+from cpl_lib.practice.preparing.outliers import Outliers
+from cpl_lib.practice.preparing.sampling_checks import sampling_cautions
+from cpl_lib.practice.search.base import Choice
+from cpl_lib.practice.search.budget import WELFARE_COLUMNS, stretched
+from cpl_lib.practice.search.settings import Settings
+from cpl_lib.results.old_fits import upgraded
+from cpl_lib.results.summary import as_html, as_text, summarise
+from cpl_lib.rules.policy import Policy
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.console import printable
 from cpl_lib.support.errors import InputError, require_between, require_integer
@@ -33,8 +32,18 @@ class PolicyFit:
     settings: Settings
     evaluation: Evaluation | None
     dropped: int  # rows left out for missing values
-    wild: tuple[WildValues, ...] = ()
+    wild: tuple[Outliers, ...] = ()  # the released name of `outliers`
     faults: tuple[str, ...] = ()  # of a given propensity
+    search_note: str = ""
+
+    @property
+    def search(self) -> str:
+        """The one that ran: "adaptive" or "grid"."""
+        return self.choice.search
+
+    @property
+    def outliers(self) -> tuple[Outliers, ...]:
+        return self.wild
 
     @property
     def policy(self) -> Policy:
@@ -62,19 +71,18 @@ class PolicyFit:
     @property
     def classes(self) -> pd.DataFrame:
         """The best cell of each class that was searched."""
-        found = self.choice.classes
-        if found is None:
-            found = best_of_each([self.policy.policy_class], [self.choice.grid])
-        return self._signed(found)
+        return self._signed(self.choice.classes)
 
     def _signed(self, table: pd.DataFrame) -> pd.DataFrame:
         names = [name for name in WELFARE_COLUMNS if name in table and self.sample.scales.minimise]
         return table.assign(**{name: -table[name] for name in names}) if names else table
 
     @property
-    def budget_price(self) -> float:
+    def shadow_price(self) -> float:
         """What one more unit of budget would gain. It is 0 where the budget does not bind."""
-        return self.choice.budget_price
+        return self.choice.shadow_price
+
+    budget_price = shadow_price  # its released name
 
     @property
     def left_out(self) -> pd.DataFrame:
@@ -91,7 +99,8 @@ class PolicyFit:
 
     def sensitivity(self, strength: float = 0.01) -> pd.DataFrame:
         """Each gain's interval, were an unmeasured confounder to explain this share of what is left
-        of both the outcome and the dose's weights; and the shares `to_blur` and `to_erase` it."""
+        of both the outcome and the dose's weights; the share `to_blur` it; and its
+        `robustness_value`, the share that could account for all of it."""
         require_between("strength", strength, 0, 1)
         if self.evaluation is None or not self.evaluation.sensitivities:
             raise InputError("This fit has no sensitivity. Learn it again with evaluation_folds=3.")
@@ -103,17 +112,13 @@ class PolicyFit:
 
     @property
     def warnings(self) -> list[str]:
-        return warnings_of(self.choice, self.sample, self.diagnostics, self.wild, self.faults)
+        found = cautions(self.choice, self.diagnostics, trust_density=not self.faults)
+        return [*self.faults, *map(str, self.outliers), *sampling_cautions(self.sample), *found]
 
     def resample(self, count: int = 30) -> list[Policy]:
         """The rule fitted again on bootstrap samples, with its class, h and k held fixed."""
         require_integer("resamples", count, 1)
-        if isinstance(self.choice, adaptive.AdaptiveChoice):
-            rules = adaptive.refit_on_resamples(self.choice, self.sample, self.settings, count)
-        else:
-            search = replace(self.settings.search, solver="multistart")
-            scores = charged(self.choice.scores, self.budget_price)
-            rules = refit_on_resamples(scores, self.h, self.k, search, count)
+        rules = self.choice.resample(self.sample, self.settings, count)
         budget = self.sample.scales.budget
         return rules if budget is None else [stretched(each, self.sample, budget) for each in rules]
 
@@ -126,26 +131,10 @@ class PolicyFit:
         self.policy.save(path, note)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A fit that a user pickled under release fcaa40a has a judge in place of a penalty."""
-        vars(self).update(state)
-        if "penalty" not in (stored := vars(self.choice)):
-            penalty: Any = self.settings.chosen_penalty
-            judge = stored.pop("judge")
-            stored["penalty"] = replace(penalty, judge=judge) if judge else penalty
-
-    def _sections(self) -> list[Section]:
-        return summarise(
-            self.choice,
-            self.sample,
-            self.settings,
-            self.evaluation,
-            self.dropped,
-            self.wild,
-            self.warnings,
-        )
+        vars(self).update(upgraded(state))
 
     def __repr__(self) -> str:
-        return printable(as_text(self._sections()))
+        return printable(as_text(summarise(self)))
 
     def _repr_html_(self) -> str:
-        return as_html(self._sections())
+        return as_html(summarise(self))

@@ -10,12 +10,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpl_lib.method.classes.additive import Interacting, strongest_partner
-from cpl_lib.method.policy import Policy
 from cpl_lib.method.selection import best_cell
-from cpl_lib.practice.diagnostics import constant_dose_curve
-from cpl_lib.practice.windows import WindowScores, judging_window
+from cpl_lib.practice.inference.diagnostics import constant_dose_curve
 from cpl_lib.results.fit import PolicyFit
+from cpl_lib.rules.policy import Policy
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.errors import require_between
 from cpl_lib.tables.columns import Axis
@@ -65,15 +63,14 @@ def plot_policy(rule: PolicyFit | Policy, others: Mapping[str, Any] | None = Non
 
     `others` adds labelled rules to compare with: anything with a `unit_doses` method.
     """
-    policy = rule.policy if isinstance(rule, PolicyFit) else rule
-    figure, axes, centre = _rule_panels(rule)
+    policy, x = (rule.policy, rule.sample.x) if isinstance(rule, PolicyFit) else (rule, None)
+    figure, axes, centre = _rule_panels(policy, x)
     lines = [("learned rule", policy, {"color": BLUE, "lw": 2.2})]
     for (label, other), colour in zip((others or {}).items(), [ORANGE, GREEN, GREY]):
         lines.append((label, other, {"color": colour, "ls": "--"}))
     for label, each, style in lines:
         _draw_rule(axes, policy, each, centre, label=label, **style)
-    if isinstance(policy.policy_class, Interacting):
-        _draw_interactions(axes, policy, centre)
+    _draw_interactions(axes, policy, centre)
     if others:
         figure.axes[0].legend(frameon=False)
     return figure
@@ -81,7 +78,7 @@ def plot_policy(rule: PolicyFit | Policy, others: Mapping[str, Any] | None = Non
 
 def plot_stability(fit: PolicyFit, resamples: int = 30) -> Figure:
     """The rule among its refits on bootstrap samples, and the rules chosen without each fold."""
-    figure, axes, centre = _rule_panels(fit)
+    figure, axes, centre = _rule_panels(fit.policy, fit.sample.x)
     groups: list[tuple[str, list[Policy], dict[str, Any]]] = [
         (
             "bootstrap, same h and k",
@@ -104,43 +101,33 @@ def plot_stability(fit: PolicyFit, resamples: int = 30) -> Figure:
 
 def plot_dose_response(fit: PolicyFit, h: float | None = None) -> Figure:
     """The welfare of one dose for everybody, at the chosen bandwidth unless `h` is given."""
-    scores = fit.choice.scores
-    if h is None:  # the default's widest window would leave the model's own error out of the band
-        h = judging_window(scores) if isinstance(scores, WindowScores) else fit.h
+    scores, h = fit.choice.scores, fit.choice.window if h is None else h
     require_between("h", h, 0, 1)
     figure, (ax,) = panels(size=(7, 3.8))
     scales, curve = scores.scales, constant_dose_curve(scores, h)
     draw_band(
         ax, curve.assign(welfare=scales.sign * curve.welfare), "one dose for all, with 95% band"
     )
-    _bend(ax, "x", scores.scales.treatment)
+    _transform(ax, "x", scores.scales.treatment)
     ax.axhline(scales.sign * scores.mean(scores.y), color=GREY, lw=1, label="status quo")
     with_cost = ", plus cost" if scales.minimise else ", net of cost"
-    outcome = scales.outcome + with_cost * bool(scales.cost or scales.cost_column)
+    outcome = scales.outcome + (with_cost if scales.cost or scales.cost_column else "")
     ax.set(xlabel=literal(scores.scales.treatment.name), ylabel=literal(outcome))
     ax.legend(frameon=False)
     return figure
 
 
-def _rule_panels(rule: PolicyFit | Policy) -> tuple[Figure, dict[int, Axes], Array]:
+def _rule_panels(policy: Policy, x: Array | None) -> tuple[Figure, dict[int, Axes], Array]:
     """A panel for each covariate, or among many for each that the rule uses; and the centre."""
-    fitted, policy = (
-        isinstance(rule, PolicyFit),
-        rule.policy if isinstance(rule, PolicyFit) else rule,
-    )
     d, dose = len(policy.scales.covariates), policy.scales.treatment
-    shown = (
-        list(range(d))
-        if d <= MOST_PANELS
-        else policy.policy_class.used(policy.parameters, d) or [0]
-    )
-    count, centre = len(shown), np.full(d, 0.5)
-    if isinstance(rule, PolicyFit):
-        centre = np.quantile(rule.sample.x, 0.5, axis=0, method="lower")
+    used = policy.policy_class.used(policy.parameters, d) or [0]
+    shown = list(range(d)) if d <= MOST_PANELS else used
+    centre = np.full(d, 0.5) if x is None else np.quantile(x, 0.5, axis=0, method="lower")
+    count = len(shown)
     figure, axes = panels(-(-count // 3), min(count, 3), sharey=True)
     for ax, axis in zip(axes, (policy.scales.covariates[at] for at in shown)):
-        _bend(ax, "x", axis)
-        _bend(ax, "y", dose)
+        _transform(ax, "x", axis)
+        _transform(ax, "y", dose)
         ax.set(xlabel=literal(axis.name), ylim=dose.from_unit(np.array([-0.04, 1.04])))
         if axis.levels:
             ax.set_xticks(range(len(axis.levels)), map(literal, axis.levels))
@@ -149,14 +136,14 @@ def _rule_panels(rule: PolicyFit | Policy) -> tuple[Figure, dict[int, Axes], Arr
     for ax in axes[::3]:
         ax.set_ylabel(literal(dose.name))
     if d > 1:
-        held = "medians" if fitted else "midpoints"
+        held = "midpoints" if x is None else "medians"
         figure.suptitle(f"Dose along each covariate, with the others at their {held}", size=10)
     return figure, dict(zip(shown, axes)), centre
 
 
-def _bend(ax: Axes, side: str, axis: Axis) -> None:
+def _transform(ax: Axes, side: str, axis: Axis) -> None:
     """Draw a variable with a long tail on the scale that the rule uses."""
-    if axis.bend:
+    if axis.transformed:
         getattr(ax, f"set_{side}scale")("function", functions=(axis.to_unit, axis.from_unit))
         ticks = [float(f"{each:.2g}") for each in axis.from_unit(np.linspace(0.03, 0.97, 5))]
         getattr(ax, f"set_{side}ticks")(ticks, [f"{each:,.10g}" for each in ticks])
@@ -175,7 +162,7 @@ def _draw_rule(
 def _draw_interactions(axes: Mapping[int, Axes], policy: Policy, centre: Array) -> None:
     """In each panel, the rule again at both ends of the covariate that changes it most."""
     for at, ax in axes.items():
-        if (partner := strongest_partner(policy.parameters, at)) is not None:
+        if (partner := policy.policy_class.partner(policy.parameters, at)) is not None:
             name = literal(policy.scales.covariates[partner].name)
             for end, place, dashes in (("lowest", 0.0, ":"), ("highest", 1.0, "-.")):
                 moved = np.where(np.arange(len(centre)) == partner, place, centre)
@@ -195,15 +182,15 @@ def plot_grid(
 
     `unit` labels the colours; for a fit it is the outcome's name.
     """
-    unit = unit or (fit.sample.scales.outcome if isinstance(fit, PolicyFit) else "")
-    grid = fit.grid if isinstance(fit, PolicyFit) else fit
+    grid: Any = fit
+    ranked = grid
+    if isinstance(fit, PolicyFit):
+        grid, ranked, unit = fit.grid, fit.choice.grid, unit or fit.sample.scales.outcome
     columns = columns or [name for name in TITLES if name in grid and grid[name].any()]
     rows, across = -(-len(columns) // 3), min(len(columns), 3)
     figure, axes = panels(rows, across, size=(1 + 3.4 * across, 3 * rows))
     for ax, name in zip(axes, columns):
-        _heat_map(
-            ax, grid, name, literal(unit), fit.choice.grid if isinstance(fit, PolicyFit) else grid
-        )
+        _heat_map(ax, grid, name, literal(unit or ""), ranked)
         ax.set_ylabel(f"bandwidth h ({h_unit})")
     for ax in axes[len(columns) :]:
         ax.remove()

@@ -17,7 +17,7 @@ from scipy.special import expit
 from sklearn.base import BaseEstimator, RegressorMixin
 
 from cpl_lib.method.nuisances.linear import LinearOutcome
-from cpl_lib.method.policy import Policy
+from cpl_lib.rules.policy import Policy
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.streams import stream
 from cpl_lib.tables.sample import Sample, prepare_sample

@@ -8,20 +8,17 @@ from scipy.spatial.distance import cdist
 
 from cpl_lib.method.fitting import fit_cells
 from cpl_lib.method.nuisances.crossfit import CURVE_DOSES
-from cpl_lib.method.procedure import Choice
 from cpl_lib.method.scores import Scores
 from cpl_lib.method.selection import best_cell, penalise
-from cpl_lib.practice.settings import Settings
+from cpl_lib.results.fit import PolicyFit
 from cpl_lib.simulation.designs import BEST_WELFARE, Design
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.workers import Workers
-from cpl_lib.tables.sample import Sample
 
 
-def rival_regrets(
-    design: Design, sample: Sample, paper: Choice, settings: Settings, workers: Workers
-) -> dict[str, float]:
+def rival_regrets(design: Design, fit: PolicyFit, workers: Workers) -> dict[str, float]:
     """The regret of each rival, on the sample and the nuisances of the paper's choice."""
+    sample, paper, settings = fit.sample, fit.choice, fit.settings
 
     def regret_at(scores: Scores, h: float, k: int) -> float:
         cell = pd.DataFrame({"h": [h], "k": [k]})

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 from sklearn.linear_model import QuantileRegressor
 
-from cpl_lib.method.classes.separable import hat_basis
 from cpl_lib.method.kernels import get_kernel
+from cpl_lib.rules.classes.separable import hat_basis
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.streams import stream
 

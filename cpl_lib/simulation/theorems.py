@@ -1,6 +1,5 @@
 """The Monte Carlo test of Theorems 1 and 2 and Corollary 1. All data are synthetic."""
 
-from collections.abc import Sequence
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
@@ -10,14 +9,13 @@ import pandas as pd
 from cpl_lib.learn import learn_policy
 from cpl_lib.method.nuisances.neighbours import NeighbourDensity
 from cpl_lib.method.nuisances.partition import PartitionedOutcome
-from cpl_lib.method.policy import Policy
 from cpl_lib.method.selection import best_cell
 from cpl_lib.results.fit import PolicyFit
+from cpl_lib.rules.policy import Policy
+from cpl_lib.simulation.harness import Study
 from cpl_lib.simulation.roofs import HEIGHT, POPULATION, ROLES, ROOFS, VARIATION, Roof
 from cpl_lib.support import places
-from cpl_lib.support.cache import Arrays
 from cpl_lib.support.errors import require_integer
-from cpl_lib.support.workers import Workers
 
 RESULTS = places.NOTEBOOKS / "09_theorems.csv"
 SIZES, REPETITIONS, DRAWS, EFFORT = (1000, 4000, 16_000), 100, 10, 0.25
@@ -47,15 +45,8 @@ def plan(repetitions: int = REPETITIONS) -> list[Case]:
     return [Case(name, n, at) for at in range(repetitions) for name in ROOFS for n in SIZES]
 
 
-def run(cases: Sequence[Case], workers: Workers, seed: int = 0) -> pd.DataFrame:
-    """A row for each case and arm."""
-    tasks = [(case, seed) for case in cases]
-    results = workers.run("Repetitions", repeat, tasks, prefer="processes")
-    parts = [pd.DataFrame(case._asdict() | each) for case, each in zip(cases, results)]
-    return pd.concat(parts, ignore_index=True).round(4)
-
-
-def repeat(case: Case, seed: int) -> Arrays:
+def repeat(case: Case, seed: int) -> dict[str, list[Any]]:
+    """A row for each arm."""
     design = ROOFS[case.design]
     # No two designs share a sample, so their results are independent.
     seed = len(ROOFS) * (10_000 * seed + case.repetition) + list(ROOFS).index(case.design)
@@ -73,7 +64,11 @@ def repeat(case: Case, seed: int) -> Arrays:
         NO_PENALTY: known.grid.assign(penalized_welfare=known.grid.welfare),
     }
     rows += [{"arm": arm, **_chosen(design, known, grid)} for arm, grid in controls.items()]
-    return {name: np.array(column.tolist()) for name, column in pd.DataFrame(rows).items()}
+    return pd.DataFrame(rows).to_dict("list")
+
+
+STUDY = Study(Case, plan, repeat, RESULTS)
+run = STUDY.run
 
 
 def _regret(design: Roof, rule: Policy) -> float:
@@ -91,6 +86,7 @@ def _chosen(design: Roof, fit: PolicyFit, grid: pd.DataFrame) -> dict[str, float
 def _measure(design: Roof, fit: PolicyFit) -> dict[str, float]:
     grid, row = fit.grid, _chosen(design, fit, fit.grid)
     terms = grid.groupby("h").bias_bound.first()
+    assert fit.choice.bias
     row["r_hat"] = fit.choice.bias.r
     if fit.settings.estimator == "ipw":
         row["bias_cover"] = min(term / design.worst_bias(h) for h, term in terms.items())

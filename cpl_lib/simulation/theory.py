@@ -3,21 +3,21 @@
 import numpy as np
 import pandas as pd
 
+from cpl_lib.learn import learn_policy
 from cpl_lib.method.fitting import fit_cells
 from cpl_lib.method.kernels import get_kernel
-from cpl_lib.method.nuisances.crossfit import CURVE_DOSES, Learners
-from cpl_lib.method.procedure import Choice, choose_policy
+from cpl_lib.method.nuisances.crossfit import CURVE_DOSES
 from cpl_lib.method.scores import Scores
 from cpl_lib.method.selection import best_bandwidths, best_cell
-from cpl_lib.practice.automatic import AutoDensity
-from cpl_lib.practice.settings import Settings
-from cpl_lib.simulation.designs import BEST_WELFARE, Design, RightModel
+from cpl_lib.practice.search.base import Choice
+from cpl_lib.simulation.designs import BEST_WELFARE, ROLES, Design, RightModel
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.workers import Workers
 
 
 def check_theory(design: Design, paper: Choice) -> dict[str, float]:
     """Whether (1 + γ) B̂(h) covers the true bias of each cell's rule, and how ĥ_k moves with k."""
+    assert paper.bias
     x, bounds = design.population, paper.grid.bias_bound
     covered = {
         (h, k): abs(kernel_bias(design, rule.unit_doses(x), h)) <= bound
@@ -50,17 +50,16 @@ def regret_parts(
     The bound takes suprema over the class; here the last two parts are those of the fitted rule.
     """
     sample, x = design.sample(n, seed), design.population
-    learners = Learners(AutoDensity(), RightModel.of(design, sample))
-    choice = choose_policy(
-        sample, learners, Settings(penalty=None, seed=seed), workers or Workers()
-    )
+    options = {"outcome_model": RightModel.of(design, sample), **vars(workers or Workers())}
+    fit = learn_policy(design.draw(n, seed), **ROLES, penalty=None, seed=seed, **options)
+    choice = fit.choice
 
     # With no noise and no smoothing, the solver finds the best rule of each class.
     curves = design.effect(CURVE_DOSES[:, None], x).T
     zeros = np.zeros(len(x))
     ideal = Scores(curves.mean(axis=1), zeros, x, zeros + np.inf, curves, zeros, sample.scales)
     cells = pd.DataFrame({"h": 0.25, "k": choice.grid.k.unique()})
-    best = fit_cells(ideal, cells, Settings(seed=seed).search, workers).policies
+    best = fit_cells(ideal, cells, fit.settings.search, workers).policies
 
     rows = []
     for ((h, k), rule), estimate in zip(choice.policies.items(), choice.grid.welfare):

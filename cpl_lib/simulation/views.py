@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from cpl_lib.method.policy import Policy
-from cpl_lib.practice.worth import ROWS
+from cpl_lib.practice.inference.value import ROWS
 from cpl_lib.results.plots import BLUE, GREEN, GREY, ORANGE, panels, sweep
+from cpl_lib.rules.policy import Policy
 from cpl_lib.simulation import designs
-from cpl_lib.simulation.study import RULES, VALUES
+from cpl_lib.simulation.harness import VALUES
+from cpl_lib.simulation.study import RULES
 
 COLOURS = {"best_cell": GREY, "cv": BLUE, "rademacher": ORANGE, "holdout": GREEN}
 

@@ -38,8 +38,10 @@ def is_ours(thing: object) -> bool:
 
 def store(folder: Path, key: str, arrays: Arrays) -> None:
     """An entry is a SHA-256 of its key and content, followed by an .npz archive."""
+    if any(np.asarray(each).dtype.hasobject for each in arrays.values()):
+        raise TypeError("The cache holds no pickles, so it takes no arrays of objects.")
     archive = io.BytesIO()
-    np.savez(archive, allow_pickle=False, **arrays)
+    np.savez(archive, **arrays)  # type: ignore[arg-type]
     write_atomically(folder / key, _seal(key, archive.getvalue()) + archive.getvalue())
 
 

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from cpl_lib.support.arrays import Array, Rows
 from cpl_lib.support.errors import InputError
+from cpl_lib.support.streams import stream
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,10 @@ def resampled_rows(n: int, rng: np.random.Generator, cluster: Array | None = Non
     labels, codes = np.unique(cluster, return_inverse=True)
     counts = np.bincount(rng.integers(len(labels), size=len(labels)), minlength=len(labels))
     return rng.permutation(np.repeat(np.arange(n), counts[codes]))
+
+
+def resamples(n: int, count: int, seed: int, cluster: Array | None = None) -> list[Array]:
+    return [resampled_rows(n, stream(seed, "resample", at), cluster) for at in range(count)]
 
 
 def fit_keywords(model: Any, rows: Sampled) -> dict[str, Array]:

@@ -74,6 +74,12 @@ class Workers:
             cache.prune(folder)
         return [results[at] for at in range(len(tasks))]
 
+    def map(
+        self, label: str, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]
+    ) -> list[Any]:
+        """The same for results that are not arrays, which the cache cannot hold."""
+        return self.run(label, function, tasks, reusable=False)
+
     def in_turn(self, label: str, count: int) -> Iterator[int]:
         """range(count), with a progress bar."""
         with self._bar(label, count, 0) as bar:

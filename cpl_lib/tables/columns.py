@@ -84,8 +84,8 @@ def is_categorical(column: pd.Series) -> bool:
 class Axis:
     """A variable's range in the user's units. Labelled levels stand at 0, 1, 2, ...
 
-    With a `bend` (c, s), the unit scale is even in asinh((value - c) / s), which shortens a long
-    tail. A dose may be kept to the `allowed` stretches, each a pair (lowest, highest). With a
+    A `transformed` axis is even in asinh((value - c) / s), which shortens a long tail.
+    A dose may be kept to the `allowed` stretches, each a pair (lowest, highest). With a
     `label`, the axis is 1 for that label of the column, and 0 for any other, `seen` or not.
     """
 
@@ -94,7 +94,7 @@ class Axis:
     high: float
     levels: tuple[str, ...] = ()
     ordered: bool = True
-    bend: tuple[float, ...] = ()
+    bend: tuple[float, ...] = ()  # (c, s), under its name in saved rules
     allowed: tuple[tuple[float, float], ...] = ()
     label: str | None = None
     seen: tuple[str, ...] = ()  # the most common first
@@ -126,6 +126,10 @@ class Axis:
         return self.high - self.low
 
     @property
+    def transformed(self) -> bool:
+        return bool(self.bend)
+
+    @property
     def least(self) -> float:
         """The lowest dose that a rule may give."""
         return self.allowed[0][0] if self.allowed else self.low
@@ -133,27 +137,38 @@ class Axis:
     @property
     def bulk(self) -> float:
         """About the width without a long tail, which says how many decimals to print."""
-        return min(self.width, 10 * self.bend[1]) if self.bend else self.width
+        return min(self.width, 10 * self.bend[1]) if self.transformed else self.width
 
     def to_unit(self, values: Any) -> Any:
-        low, high = self._bent(self.low), self._bent(self.high)
-        return (self._bent(values) - low) / (high - low)
+        low, high = self._asinh(self.low), self._asinh(self.high)
+        return (self._asinh(values) - low) / (high - low)
 
     def from_unit(self, unit: Any) -> Any:
-        low, high = self._bent(self.low), self._bent(self.high)
-        bent = low + unit * (high - low)
-        return self.bend[0] + self.bend[1] * np.sinh(bent) if self.bend else bent
+        low, high = self._asinh(self.low), self._asinh(self.high)
+        even = low + unit * (high - low)
+        return self.bend[0] + self.bend[1] * np.sinh(even) if self.transformed else even
+
+    def linear(self, unit: Any) -> Any:
+        """Where a place on the unit scale would be without the transformation."""
+        return (self.from_unit(unit) - self.low) / self.width if self.transformed else unit
+
+    def jacobian(self, unit: Any) -> Any:
+        """The slope of `linear`, which carries a density over to the unit scale."""
+        if not self.transformed:
+            return 1.0
+        slope = np.hypot(self.from_unit(unit) - self.bend[0], self.bend[1])
+        return slope * self.straightened().width / self.width
 
     def straightened(self) -> "Axis":
-        """The bent value as a variable of its own, which is even on the unit scale."""
-        if not self.bend:
+        """The transformed value as a variable of its own, which is even on the unit scale."""
+        if not self.transformed:
             return self
         centre = f"{'-' if self.bend[0] >= 0 else '+'} {abs(self.bend[0]):.6g}"
         name = f"asinh(({self.name} {centre}) / {self.bend[1]:.6g})"
-        return Axis(name, self._bent(self.low), self._bent(self.high))
+        return Axis(name, self._asinh(self.low), self._asinh(self.high))
 
-    def _bent(self, values: Any) -> Any:
-        return np.arcsinh((values - self.bend[0]) / self.bend[1]) if self.bend else values
+    def _asinh(self, values: Any) -> Any:
+        return np.arcsinh((values - self.bend[0]) / self.bend[1]) if self.transformed else values
 
     def nearest_allowed(self, values: Array, unit: bool = False) -> Array:
         """Each dose, moved to the nearest allowed one. `unit` says that the doses are on [0, 1]."""

@@ -9,7 +9,7 @@ import pytest
 from helpers import ROOT, python
 
 from cpl_lib.app import cli
-from cpl_lib.method.classes import CLASSES
+from cpl_lib.rules.classes import CLASSES
 
 LEARN = ["learn", "a.csv", "--outcome", "y", "--treatment", "t", "--covariates", "x"]
 

@@ -10,7 +10,7 @@ from studies import ROLES, SEARCHES, SMALL, best, bump, learn, miss, schools, st
 import cpl_lib as cpl
 from cpl_lib.method.penalties.holdout import split_sample
 from cpl_lib.method.scores import Scores, tabulate
-from cpl_lib.practice.worth import intervals
+from cpl_lib.practice.inference.value import intervals
 from cpl_lib.support.sampling import Sampled, resampled_rows
 from cpl_lib.tables import prepare_sample
 

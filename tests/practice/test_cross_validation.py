@@ -10,7 +10,7 @@ from helpers import learn, toy
 from cpl_lib.method.fitting import fit_cells
 from cpl_lib.method.nuisances.crossfit import CURVE_DOSES
 from cpl_lib.method.scores import Scores
-from cpl_lib.practice.judge import choose_judge
+from cpl_lib.practice.search.lepski import choose_score
 from cpl_lib.support.streams import assign_folds
 
 
@@ -45,7 +45,7 @@ def test_the_judge_narrows_when_its_model_misses_a_sharp_peak(sample):
     )
     peaked = replace(flat, y=flat.y + 2 * np.exp(-(((t - 0.4) / 0.07) ** 2)))
     (wide, _), (narrow, welfare) = (
-        choose_judge(s, [(np.arange(n), rules)]) for s in (flat, peaked)
+        choose_score(s, [(np.arange(n), rules)]) for s in (flat, peaked)
     )
     assert wide.h > 0.3 and narrow.h < 0.15
     assert welfare.argmax() == 2 and welfare.max() == pytest.approx(2, abs=0.3)

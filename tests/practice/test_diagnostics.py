@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import ROLES, learn, toy
 
-from cpl_lib.practice.diagnostics import regression_table
+from cpl_lib.practice.inference.diagnostics import regression_table
 from cpl_lib.tables.sample import prepare_sample
 
 

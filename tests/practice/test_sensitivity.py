@@ -6,7 +6,7 @@ import pytest
 from cpl_lib.method.nuisances.crossfit import CURVE_DOSES
 from cpl_lib.method.scores import Scores
 from cpl_lib.practice import Sensitivity
-from cpl_lib.practice.judge import Judge
+from cpl_lib.practice.search.lepski import EvaluationScore
 
 
 def test_the_bound_covers_a_planted_bias_and_is_nearly_reached():
@@ -18,7 +18,7 @@ def test_the_bound_covers_a_planted_bias_and_is_nearly_reached():
     y = u + rng.normal(size=n)
 
     def judge(density, curves):
-        return Judge(
+        return EvaluationScore(
             Scores(y, t, t[:, None], density, curves, 0 * t, None, "triangular", True), 0.1
         )
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cpl_lib.practice.surface import evidence
-from cpl_lib.practice.surface.model import fit_outcome
-from cpl_lib.practice.surface.noise import best_limit
-from cpl_lib.practice.windows import DoseShares, window
+from cpl_lib.practice.nuisances.scores import DoseShares, window
+from cpl_lib.practice.nuisances.smooth import evidence
+from cpl_lib.practice.nuisances.smooth.model import fit_outcome
+from cpl_lib.practice.nuisances.smooth.noise import best_limit
 
 
 def log_evidence(matrix, y, prior, noise):

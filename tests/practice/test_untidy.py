@@ -6,8 +6,8 @@ import pytest
 from studies import best, learn, miss, study
 
 import cpl_lib as cpl
-from cpl_lib.practice.ranges import find_bend
-from cpl_lib.practice.wild import find_wild
+from cpl_lib.practice.preparing.outliers import find_outliers
+from cpl_lib.practice.preparing.transformations import find_transformation
 
 
 @pytest.mark.parametrize(
@@ -50,18 +50,18 @@ def test_a_wild_row_is_found_among_rows_with_missing_values():
 
 def test_a_long_tail_is_not_wild_but_a_repeated_code_is():
     rng = np.random.default_rng(0)
-    assert np.mean([find_wild(rng.lognormal(0, 1, 2000)).any() for _ in range(200)]) < 0.03
-    assert not find_wild(1.0 * (rng.random(2000) < 0.001)).any()
+    assert np.mean([find_outliers(rng.lognormal(0, 1, 2000)).any() for _ in range(200)]) < 0.03
+    assert not find_outliers(1.0 * (rng.random(2000) < 0.001)).any()
     ages = np.where(rng.random(2000) < 0.06, 9999, rng.integers(20, 60, 2000))
-    np.testing.assert_array_equal(find_wild(ages), ages == 9999)
+    np.testing.assert_array_equal(find_outliers(ages), ages == 9999)
 
 
 def test_only_a_long_tail_is_bent():
     rng = np.random.default_rng(0)
-    assert find_bend(rng.random(2000)) == find_bend(rng.normal(size=2000)) == ()
+    assert find_transformation(rng.random(2000)) == find_transformation(rng.normal(size=2000)) == ()
     for sign in (1, -1):
         values = sign * rng.lognormal(0, 1, 2000)
-        centre, scale = find_bend(values)
+        centre, scale = find_transformation(values)
         assert abs(pd.Series(np.arcsinh((values - centre) / scale)).skew()) < 1
 
 

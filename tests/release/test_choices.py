@@ -24,7 +24,7 @@ def test_a_saved_rule_gives_the_doses_that_it_gave(name):
 
 @pytest.mark.parametrize("name", GRID)
 def test_the_grid_chooses_the_rule_that_it_chose(name):
-    fit = learn(CALLS[name])
+    fit = learn(CALLS[name] | {"search": "grid"})
     np.testing.assert_allclose(fit.predict(people()[:12]), CHOSEN[name]["doses"], atol=1e-3)
     assert fit.budget_price == pytest.approx(CHOSEN[name]["price"])
 

@@ -2,9 +2,9 @@ import gurobipy as gp
 import numpy as np
 import pytest
 
-from cpl_lib.method.classes.separable import hat_basis
 from cpl_lib.replication import figures, jtpa, published
 from cpl_lib.replication.exhibits import Exhibit
+from cpl_lib.rules.classes.separable import hat_basis
 
 
 @pytest.fixture(scope="module")

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cpl_lib.method.policy import Policy
 from cpl_lib.replication import Exhibit, PilotBound, jtpa, published_pair, scorecard
 from cpl_lib.replication.verdicts import NO_VERDICT, NOT_DETERMINED, NOT_REPRODUCED, REPRODUCED
+from cpl_lib.rules.policy import Policy
 from cpl_lib.tables.columns import Axis, Scales
 
 SCALES = Scales("y", Axis("weeks", 0, 100), tuple(Axis(n, 0, 1) for n in jtpa.COVARIATES), 200)

@@ -34,8 +34,9 @@ class Given:
     values: Array
     source: str
 
-    def at(self, rows: Array) -> Array:
-        return self.values[rows] if self.values.ndim else self.values
+    def predictions(self, train: Sample, target: Sample, seed: int) -> Arrays:
+        values = self.values[target.rows] if self.values.ndim else self.values
+        return {"values": values, "model": np.array(self.source), "known": np.array(True)}
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,8 @@ class Learners:
     """The models for f and m.
 
     `density` has fit(z, t) and density(z, t), with t on [0, 1]. `outcome` is a scikit-learn
-    regressor: it sees the columns [t, z] and a standardised outcome. Either may be Given, or
-    may do the whole task of a fold itself, by a method `predictions(train, target, seed)`.
+    regressor: it sees the columns [t, z] and a standardised outcome. Either may instead do
+    the whole task of a fold itself, as `Given` does, by `predictions(train, target, seed)`.
     """
 
     density: Any = field(default_factory=NeighbourDensity)
@@ -59,6 +60,7 @@ class Nuisances:
     fold: Array
     density_models: tuple[str, ...]  # a description for each fold
     outcome_models: tuple[str, ...]
+    known_density: bool = False
 
 
 def cross_fit(
@@ -69,12 +71,23 @@ def cross_fit(
     workers: Workers | None = None,
 ) -> Nuisances:
     """Predict f and m on each of L folds from the other L - 1."""
-    require_integer("folds", folds, 2)
-    if folds > sample.n // 10:
-        raise InputError(f"folds={folds} leaves under 10 rows a fold. Use fewer folds.")
+    require_folds(folds, sample.n)
     fold = assign_folds(sample.n, folds, seed, "cross-fitting", sample.cluster)
-    pairs = [(sample.subset(fold != each), sample.subset(fold == each)) for each in range(folds)]
-    return _predict(pairs, fold, learners or Learners(), seed, workers or Workers())
+    return predict_folds(sample, fold, learners or Learners(), seed, workers or Workers())
+
+
+def require_folds(folds: int, n: int) -> None:
+    require_integer("folds", folds, 2)
+    if folds > n // 10:
+        raise InputError(f"folds={folds} leaves under 10 rows a fold. Use fewer folds.")
+
+
+def predict_folds(
+    sample: Sample, fold: Array, learners: Learners, seed: int, workers: Workers
+) -> Nuisances:
+    held = [fold == each for each in range(fold.max() + 1)]
+    pairs = [(sample.subset(~rows), sample.subset(rows)) for rows in held]
+    return _predict(pairs, fold, learners, seed, workers)
 
 
 def predict_nuisances(
@@ -92,45 +105,39 @@ def predict_nuisances(
 def _predict(
     pairs: list[tuple[Sample, Sample]], fold: Array, learners: Learners, seed: int, workers: Workers
 ) -> Nuisances:
-    def run(label: str, task: Any, learner: Any, into: Array) -> tuple[str, ...]:
-        parts: list[Any]
-        if isinstance(learner, Given):
-            parts = [
-                {"values": learner.at(each.rows), "model": learner.source} for _, each in pairs
-            ]
-        else:
-            task = getattr(type(learner), "predictions", task)
-            tasks = [(learner, *pair, seed) for pair in pairs]
-            ours = is_ours(learner) and getattr(learner, "regressor", None) is None
-            parts = workers.run(label, task, tasks, reusable=ours)
+    def run(label: str, task: Any, learner: Any, into: Array) -> tuple[tuple[str, ...], bool]:
+        task = getattr(type(learner), "predictions", task)
+        ours = is_ours(learner) and getattr(learner, "regressor", None) is None
+        parts = workers.run(label, task, [(learner, *pair, seed) for pair in pairs], reusable=ours)
         for each, part in enumerate(parts):
             into[fold == each] = part["values"]
         if not np.isfinite(into).all():
             raise InputError(f"{label} gave missing or infinite predictions. Try another learner.")
-        return tuple(str(part["model"]) for part in parts)
+        return tuple(str(part["model"]) for part in parts), "known" in parts[0]
 
     density, curves = np.empty(len(fold)), np.empty((len(fold), len(CURVE_DOSES)))
-    density_models = run("propensity", density_task, learners.density, density)
-    outcome_models = run("outcome_model", outcome_task, learners.outcome, curves)
-    floored = (density < DENSITY_FLOOR) & (not isinstance(learners.density, Given))
+    density_models, known = run("propensity", density_task, learners.density, density)
+    outcome_models, _ = run("outcome_model", outcome_task, learners.outcome, curves)
+    floored = density < (0 if known else DENSITY_FLOOR)
     density[floored] = DENSITY_FLOOR
-    return Nuisances(density, floored, curves, fold, density_models, outcome_models)
+    return Nuisances(density, floored, curves, fold, density_models, outcome_models, known)
 
 
 def density_task(learner: Any, train: Sample, target: Sample, seed: int) -> Arrays:
-    model = seeded(learner, seed)
-    model.fit(train.z, train.t, **fit_keywords(model, train))
-    return {"values": model.density(target.z, target.t), "model": describe_model(model)}
+    model, dose = seeded(learner, seed), train.scales.treatment
+    model.fit(train.z, dose.linear(train.t), **fit_keywords(model, train))
+    values = np.multiply(model.density(target.z, dose.linear(target.t)), dose.jacobian(target.t))
+    return {"values": values, "model": describe_model(model)}
 
 
 def outcome_task(learner: Any, train: Sample, target: Sample, seed: int) -> Arrays:
     centre, spread = train.y.mean(), train.y.std() or 1.0
-    model = seeded(learner, seed)
-    features = np.column_stack([train.t, train.z])
+    model, linear = seeded(learner, seed), train.scales.treatment.linear
+    features = np.column_stack([linear(train.t), train.z])
     model.fit(features, (train.y - centre) / spread, **fit_keywords(model, train))
     features = np.column_stack([target.t, target.z])
     curves = np.empty((target.n, len(CURVE_DOSES)))
-    for at, dose in enumerate(CURVE_DOSES):
+    for at, dose in enumerate(linear(CURVE_DOSES)):
         features[:, 0] = dose
         curves[:, at] = centre + spread * np.ravel(model.predict(features))
     return {"values": curves, "model": describe_model(model)}

@@ -10,7 +10,7 @@ import pandas as pd
 from cpl_lib.method.fitting import Fits
 from cpl_lib.method.nuisances.crossfit import Learners, Nuisances
 from cpl_lib.method.scores import Scores
-from cpl_lib.method.solvers.search import Search
+from cpl_lib.rules.solvers.search import Search
 from cpl_lib.support.workers import Workers
 from cpl_lib.tables.sample import Sample
 

@@ -7,8 +7,9 @@ import pandas as pd
 
 from cpl_lib.method.fitting import Fits, by_bandwidth
 from cpl_lib.method.penalties.base import Penalty, Problem
-from cpl_lib.method.scores import Scores, tabulate, z_order
-from cpl_lib.method.solvers.search import Maximiser, Search
+from cpl_lib.method.scores import Scores, tabulate
+from cpl_lib.rules.solvers.search import Maximiser, Search
+from cpl_lib.rules.solvers.table import z_order
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.cache import Arrays
 from cpl_lib.support.errors import InputError, require_integer

@@ -1,7 +1,7 @@
 """The benchmark of the default rule, on synthetic outcomes that look like real studies."""
 
 from cpl_lib.simulation.untidy.design import roles
-from cpl_lib.simulation.untidy.study import DESIGNS, RESULTS, Case, run
+from cpl_lib.simulation.untidy.study import DESIGNS, RESULTS, STUDY, Case, run
 from cpl_lib.simulation.untidy.views import (
     as_table,
     comparison,
@@ -14,6 +14,7 @@ from cpl_lib.simulation.views import coverage
 __all__ = [
     "DESIGNS",
     "RESULTS",
+    "STUDY",
     "Case",
     "as_table",
     "comparison",

@@ -1,24 +1,19 @@
 """The default rule against its rivals, and its intervals' coverage. Outcomes are synthetic."""
 
 import functools
-from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-
 from cpl_lib.learn import learn_policy
+from cpl_lib.simulation.harness import Study, value_errors
 from cpl_lib.simulation.untidy import confirmation, development, rivals
 from cpl_lib.simulation.untidy.design import Truth, roles
 from cpl_lib.support import places
-from cpl_lib.support.cache import Arrays
 from cpl_lib.support.errors import require_integer
-from cpl_lib.support.workers import Workers
 
 RESULTS = places.NOTEBOOKS / "09b_untidy.csv"
 HALVES = {"development": development.DESIGNS, "confirmation": confirmation.DESIGNS}
 DESIGNS = {design.name: design for half in HALVES.values() for design in half}
-OURS, VALUES = "ours", ("welfare", "gain_status_quo", "gain_constant")
+OURS = "ours"
 REPETITIONS, RIVAL_REPETITIONS = 24, 6
 LARGE = 10_000  # rows; a larger design is slow, and gets a quarter of the repetitions
 
@@ -42,19 +37,12 @@ def plan(repetitions: int = REPETITIONS) -> list[Case]:
     ]
 
 
-def run(cases: Sequence[Case], workers: Workers, seed: int = 0) -> pd.DataFrame:
-    tasks = [(case, seed) for case in cases]
-    results = workers.run("Repetitions", repeat, tasks, prefer="processes")
-    measured = pd.DataFrame([{name: float(v) for name, v in each.items()} for each in results])
-    return pd.concat([pd.DataFrame(cases), measured.round(5)], axis=1)
-
-
 @functools.lru_cache(maxsize=1)  # a crowd is large
 def truth_of(name: str) -> Truth:
     return DESIGNS[name].truth()
 
 
-def repeat(case: Case, seed: int) -> Arrays:
+def repeat(case: Case, seed: int) -> dict[str, float]:
     """One method on one sample. Welfare is measured in shares of the status quo's regret."""
     design, truth = DESIGNS[case.design], truth_of(case.design)
     seed = 10_000 * seed + case.repetition
@@ -66,9 +54,10 @@ def repeat(case: Case, seed: int) -> Arrays:
     row = {"regret": truth.best - welfare}
     if fit is not None:
         welfare = design.welfare(rule(truth.crowd), truth.crowd)
-        others = np.array([0, truth.crowds_status_quo, truth.crowds_constant])
-        errors = fit.value.estimate - (welfare - others)
         row["constant_regret"] = truth.best - truth.constant
-        for name, error, se in zip(VALUES, errors, fit.value.se):
-            row |= {f"{name}_error": error, f"{name}_se": se}
-    return {name: np.array(value / unit) for name, value in row.items()}
+        row |= value_errors(fit.value, welfare, truth.crowds_status_quo, truth.crowds_constant)
+    return {name: value / unit for name, value in row.items()}
+
+
+STUDY = Study(Case, plan, repeat, RESULTS, digits=5)
+run = STUDY.run

@@ -1,0 +1,1 @@
+"""The value of a rule, its sensitivity to confounding, and diagnostics."""

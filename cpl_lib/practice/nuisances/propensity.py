@@ -1,0 +1,144 @@
+"""The generalised propensity score, as the weight that a row's residual has at a dose p:
+
+    w_i(p) = K((T_i - p)/h) / E[K((T - p)/h) | X_i]                 by default,
+    w_i(p) = K((T_i - p)/h) / f_i  /  E[K((T - p)/h) / f(T | X)]    with a user's f.
+
+Dividing by the weight's own mean, and not by h f_i, stays right at the ends of the range, beside a
+gap, and on a point mass. K is a trapezoid, flat out to h, so at h = 1 all doses weigh a row alike.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from cpl_lib.method.nuisances.crossfit import Given, Learners, cross_fit
+from cpl_lib.method.nuisances.neighbours import DENSITY_FLOOR
+from cpl_lib.practice.nuisances.smooth.bases import Bases, Columns
+from cpl_lib.practice.nuisances.smooth.growth import grow_mean
+from cpl_lib.practice.nuisances.smooth.model import BLOCK, informative
+from cpl_lib.support.arrays import Array, Rows
+from cpl_lib.support.sampling import Sampled
+from cpl_lib.support.streams import stream
+from cpl_lib.support.workers import Workers
+from cpl_lib.tables.sample import Sample
+
+STRATA = 48  # of the predicted dose
+DOSES = np.linspace(0, 1, 401)
+AREA = 3.0  # under the kernel
+RARE = 0.1  # a density of the dose, where an even spread has 1
+UNUSED = Given(np.array(1.0), "not used")  # in place of the nuisance that a step does not want
+
+
+def window(v: Array) -> Array:
+    """K(v): 1 out to |v| = 1, and falling in a straight line to 0 at |v| = 2."""
+    return np.clip(2 - np.abs(v), 0, 1)
+
+
+def evaluation_window(rows: Any) -> float:
+    """Narrow, so that a score's bias is small against its noise. A cluster may share one dose."""
+    return 0.6 * rows.independent(rows.t) ** (-1 / 3)
+
+
+@dataclass(frozen=True)
+class DoseShares:
+    """How the doses are spread within each stratum of the predicted dose."""
+
+    shares: Array  # a row a stratum, and a column for each of DOSES
+
+    @classmethod
+    def fit(
+        cls, z: Array, t: Array, order: Array, who: Sampled | None = None
+    ) -> tuple[Self, Array]:
+        """The shares, and each person's stratum. `order` is a random one."""
+        columns, rows = Columns.of(z[order[:BLOCK]]), order[:BLOCK]
+        who = informative(who or Sampled())
+        mean = grow_mean(Bases(columns, z[rows], who.subset(rows)), (t[rows] - t.mean()) / t.std())
+        blocks = np.array_split(z, -(-len(z) // BLOCK))
+        predicted = [mean.curves(Bases(columns, each), np.zeros(1))[:, 0] for each in blocks]
+        score = t.mean() + t.std() * np.concatenate(predicted)
+        centres = np.linspace(np.quantile(score, 0.001), np.quantile(score, 0.999), STRATA)
+        stratum = np.searchsorted((centres[1:] + centres[:-1]) / 2, score)
+        counts = np.zeros((STRATA, len(DOSES)))
+        np.add.at(counts, (stratum, _places(t)), who.relative_weight)
+        spread = min((t - score).std(), 1.5 * score.std())
+        reach = 1.2 * spread * who.independent(t) ** (-1 / 6) + 1e-9
+        near = np.exp(-0.5 * np.minimum(((centres[:, None] - centres) / reach) ** 2, 100)) @ counts
+        return cls(near / near.sum(axis=1, keepdims=True)), stratum
+
+    def density(self, stratum: Array, doses: Array, h: float) -> Array:
+        """E[K((T - p)/h) | X] over the kernel's area inside [0, 1]: a smoothed f(p | X)."""
+        area = np.interp(doses, DOSES, _windows(h).mean(axis=0))
+        return self.mean_window(stratum, doses, h) / area
+
+    def mean_window(self, stratum: Any, doses: Array, h: float) -> Array:
+        return (self.shares @ _windows(h))[stratum, _places(doses)]
+
+    def weights(self, stratum: Any, t: Array, doses: Array, h: float) -> Array:
+        least = DENSITY_FLOOR * min(AREA * h, 1)
+        return window((t - doses) / h) / np.maximum(self.mean_window(stratum, doses, h), least)
+
+
+def _places(doses: Array) -> Array:
+    return np.rint(doses * (len(DOSES) - 1)).astype(int)
+
+
+@functools.lru_cache(maxsize=8)
+def _windows(h: float) -> Array:
+    return window((DOSES[:, None] - DOSES) / h)
+
+
+@dataclass(frozen=True)
+class Propensity(Rows):
+    """The default: from the doses in a person's stratum."""
+
+    strata: DoseShares
+    stratum: Array
+
+    def weights(self, t: Array, doses: Array, h: float) -> Array:
+        """w_i(p_i). `doses` has one a person, or a row of them for each rule."""
+        return self.strata.weights(self.stratum, t, doses, h)
+
+    def density(self, t: Array, h: float) -> Array:
+        return np.maximum(self.strata.density(self.stratum, t, h), DENSITY_FLOOR)
+
+    def unsupported(self, doses: Array, h: float) -> Array:
+        """Whether each person's dose is one that people like them rarely got."""
+        return self.strata.density(self.stratum, doses, h) < RARE
+
+    def describe(self) -> str:
+        return "the doses within strata of the predicted dose"
+
+
+@dataclass(frozen=True)
+class GivenPropensity(Propensity):
+    """A user's f is known at the observed doses alone, so the strata still judge the overlap."""
+
+    given: Array  # f(T_i | X_i)
+    balanced: DoseShares  # one stratum, in which each row counts for 1/f
+    source: str
+
+    def weights(self, t: Array, doses: Array, h: float) -> Array:
+        return self.balanced.weights(0, t, doses, h) / self.given
+
+    def density(self, t: Array, h: float) -> Array:
+        return self.given
+
+    def describe(self) -> str:
+        return self.source
+
+
+def fit_propensity(
+    sample: Sample, learner: Any, folds: int, seed: int, workers: Workers
+) -> Propensity:
+    """On all the rows, since it sees no outcome. `learner` is a user's, or None."""
+    task = (sample.z, sample.t, stream(seed, "doses").permutation(sample.n), sample)
+    ((strata, stratum),) = workers.map("Propensity", DoseShares.fit, [task])
+    if learner is None:
+        return Propensity(strata, stratum)
+    found = cross_fit(sample, Learners(learner, UNUSED), folds, seed, workers)
+    counts = np.bincount(_places(sample.t), sample.relative_weight / found.density, len(DOSES))
+    source = " / ".join(dict.fromkeys(found.density_models))
+    balanced = DoseShares(counts[None] / sample.n)
+    return GivenPropensity(strata, stratum, found.density, balanced, source)

@@ -1,0 +1,148 @@
+"""The outcome model as a whole: a few surfaces, averaged as far as held-out rows trust each."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from cpl_lib.practice.nuisances.smooth import evidence
+from cpl_lib.practice.nuisances.smooth.bases import Bases, Columns
+from cpl_lib.practice.nuisances.smooth.growth import Growth, grow
+from cpl_lib.practice.nuisances.smooth.noise import best_limit
+from cpl_lib.practice.nuisances.smooth.terms import Design, Surface
+from cpl_lib.support.arrays import Array
+from cpl_lib.support.sampling import Sampled
+
+BLOCK = 10_000  # rows at a time, and the rows that choose the terms; all rows fit the weights
+POINT_MASS_SHARE = 0.05
+SURE = 1.5  # standard errors, for least squares to overrule the robust fit
+
+
+@dataclass(frozen=True)
+class SmoothModel:
+    """m(t, z), in several versions that differ in the rows that fitted their weights."""
+
+    columns: Columns
+    centre: float
+    spread: float
+    growths: list[Growth]
+    shares: Array
+    versions: list[list[Surface]]  # for each version, a surface for each growth
+
+    def curves(self, z: Array, doses: Array, version: int = 0) -> Array:
+        """m at each of the doses, which are one list or have a row a person."""
+        parts = []
+        for rows, bases in _blocks(self.columns, z):
+            at = doses if doses.ndim == 1 else doses[rows]
+            pairs = zip(self.shares, self.versions[version])
+            parts.append(sum(share * surface.curves(bases, at) for share, surface in pairs))
+        return self.centre + self.spread * np.vstack(parts)
+
+    def refitted(self, z: Array, t: Array, y: Array, counts: Sequence[Array], who: Sampled) -> Self:
+        """A version for each list of counts, which say how often each row is used."""
+        y, surfaces, who = (y - self.centre) / self.spread, [], informative(who)
+        grams = [[np.zeros(()) for _ in counts] for _ in self.growths]
+        for rows, bases in _blocks(self.columns, z):
+            part = who.subset(np.arange(len(y))[rows])
+            for growth, sums in zip(self.growths, grams):
+                design = Design(growth.surface.frame, bases, t[rows])
+                matrix, _ = design.matrix(list(growth.variances))
+                fitted = matrix @ np.concatenate([*growth.surface.weights.values()]) + design.offset
+                target, root = growth.noise.working(y[rows], fitted, part)
+                both = np.column_stack([matrix, target - design.offset])
+                both = growth.noise.apart(both, root, part)
+                for at, count in enumerate(counts):
+                    weighted = both * (root * np.sqrt(count[rows]))[:, None]
+                    sums[at] = sums[at] + weighted.T @ weighted
+        for growth, sums in zip(self.growths, grams):
+            solved = [evidence.solve(s[:-1, :-1], s[-1, :-1], growth.penalties()) for s in sums]
+            surfaces.append([growth.surface.with_weights(weights) for weights in solved])
+        return replace(self, versions=[list(each) for each in zip(*surfaces)])
+
+    def held_out(self, z: Array, t: Array, fold: Array) -> Array:
+        """m(T_i, Z_i) from the version without row i's fold, which is version 1 + fold."""
+        predicted = np.empty(len(t))
+        for each in range(len(self.versions) - 1):
+            held = fold == each
+            predicted[held] = self.curves(z[held], t[held, None], 1 + each)[:, 0]
+        return predicted
+
+    def only(self, shares: Array) -> Self:
+        """The average with these shares, without the surfaces that have none."""
+        kept = np.flatnonzero(shares > 0.02)
+        return replace(
+            self,
+            growths=[self.growths[at] for at in kept],
+            shares=shares[kept] / shares[kept].sum(),
+            versions=[[version[at] for at in kept] for version in self.versions],
+        )
+
+    @property
+    def modifiers(self) -> set[tuple[int, ...]]:
+        """The columns, and the pairs of them, that change the dose's effect."""
+        return set().union(*(surface.modifiers for surface in self.versions[0]))
+
+    def describe(self) -> str:
+        count = len({term for growth in self.growths for term in growth.variances})
+        robust = any(np.isfinite(growth.noise.limit) for growth in self.growths)
+        return f"{count} smooth terms{', with winsorised residuals' if robust else ''}"
+
+
+def fit_outcome(
+    z: Array, t: Array, y: Array, fold: Array, order: Array, who: Sampled | None = None
+) -> SmoothModel:
+    """Version 0 has all the rows, and version 1 + j lacks fold j. `order` is a random one."""
+    rows, centre, spread = order[:BLOCK], float(y.mean()), float(y.std()) or 1.0
+    columns, standard = Columns.of(z[rows]), (y[rows] - centre) / spread
+    who = informative(who or Sampled())
+    bases, point_mass = Bases(columns, z[rows], who.subset(rows)), find_point_mass(t)
+    counts = [np.ones(len(y)), *(1.0 * (fold != each) for each in range(fold.max() + 1))]
+
+    def fitted(robust: bool) -> tuple[SmoothModel, Array]:
+        growths = grow(bases, t[rows], standard, point_mass, robust)
+        model = SmoothModel(columns, centre, spread, growths, np.ones(1), [])
+        model = model.refitted(z, t, y, counts, who)
+        errors = [y - model.only(each).held_out(z, t, fold) for each in np.eye(len(growths))]
+        shares = _shares(errors, robust, who) if len(errors) > 1 else np.ones(1)
+        return model.only(shares), shares @ errors
+
+    plain, errors = fitted(robust=False)
+    if np.isinf(best_limit(errors)[0]):
+        return plain
+    robust, others = fitted(robust=True)
+    worse = (others - who.mean(others)) ** 2 - (errors - who.mean(errors)) ** 2
+    return plain if who.mean(worse) > SURE * who.error(worse) else robust
+
+
+def informative(who: Sampled) -> Sampled:
+    """With weights that add up to Kish's effective rows, so that evidence is not inflated."""
+    weight = who.survey_weight
+    scaled = None if weight is None else weight * weight.sum() / (weight @ weight)
+    return Sampled(survey_weight=scaled, cluster=who.cluster)
+
+
+def find_point_mass(t: Array) -> float | None:
+    """The lowest or highest dose, if far more people have it than have any other."""
+    doses, counts = np.unique(t, return_counts=True)
+    at = int(counts.argmax())
+    massed = counts[at] > max(POINT_MASS_SHARE * len(t), 3 * np.delete(counts, at).max(initial=1))
+    return float(doses[at]) if massed and at in (0, len(doses) - 1) and len(doses) > 2 else None
+
+
+def _shares(errors: list[Array], robust: bool, who: Sampled) -> Array:
+    """The mean of each of two models' share, under the likelihood of the held-out errors."""
+    shares = np.linspace(0, 1, 21)
+    mixed = errors[0] + shares[:, None] * (errors[1] - errors[0])
+    mixed = mixed - np.median(mixed[10])
+    limit, _ = best_limit(mixed[10]) if robust else (np.inf, 1.0)
+    clipped = np.clip(mixed, -limit, limit)
+    losses = who.mean(clipped * (2 * mixed - clipped)) * who.independent(mixed[10])
+    losses = losses / (2 * clipped[10].var() + 1e-300)
+    share = np.average(shares, weights=np.exp(losses.min() - losses))
+    return np.array([1 - share, share])
+
+
+def _blocks(columns: Columns, z: Array) -> Iterator[tuple[slice, Bases]]:
+    for start in range(0, len(z), BLOCK):
+        yield slice(start, start + BLOCK), Bases(columns, z[start : start + BLOCK])

@@ -1,0 +1,1 @@
+"""Preprocessing: outliers, transformations, and checks of how the rows were sampled."""

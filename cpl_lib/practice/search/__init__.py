@@ -1,0 +1,1 @@
+"""Two searches behind the interface in `base`, and what they share."""

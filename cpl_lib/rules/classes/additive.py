@@ -1,0 +1,244 @@
+"""Example 2's sum of broken lines, clipped to [0, 1], and the same with a term for each pair.
+
+These two sieves are not the paper's. They are linear in θ up to the clipping, so a least-squares
+fit gives the solver a good start:
+
+    θ = (constant, each column's heights at its knots, each pair's heights on a grid of knots)
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import ClassVar
+
+import numpy as np
+from scipy import linalg
+
+from cpl_lib.rules.classes.base import Pairs, Parameters, PolicyClass, Sieve
+from cpl_lib.rules.classes.wording import broken_line, number
+from cpl_lib.support.arrays import Array
+from cpl_lib.support.compiling import compiled
+from cpl_lib.tables.columns import Axis, Scales
+
+LIMIT = 20.0  # on any height; beyond 1 it makes a rule jump from one end of the range to the other
+PAIR_SEGMENTS = 4  # at most, along each side of a pair's grid
+
+
+# `shape` has four numbers for each term: a column and its segments, twice. A term of one column
+# has 0 segments along its second.
+@compiled(inline="always")
+def _locate(value: float, segments: int) -> tuple[int, float]:
+    left = max(min(int(value * segments), segments - 1), 0)
+    return left, value * segments - left
+
+
+@compiled()
+def _forward(theta: Array, shape: Array, x: Array, doses: Array) -> None:
+    doses[:], at = theta[0], 1
+    for term in range(0, len(shape), 4):
+        first, k, second, m = x[shape[term]], shape[term + 1], x[shape[term + 2]], shape[term + 3]
+        for i in range(len(doses)):
+            a, u = _locate(first[i], k)
+            if m == 0:
+                doses[i] += theta[at + a] + u * (theta[at + a + 1] - theta[at + a])
+            else:
+                b, v = _locate(second[i], m)
+                j = at + a * (m + 1) + b
+                doses[i] += (1 - u) * (theta[j] + v * (theta[j + 1] - theta[j]))
+                doses[i] += u * (theta[j + m + 1] + v * (theta[j + m + 2] - theta[j + m + 1]))
+        at += (k + 1) * (m + 1)
+    for i in range(len(doses)):
+        doses[i] = min(max(doses[i], 0.0), 1.0)
+
+
+@compiled()
+def _backward(theta: Array, shape: Array, x: Array, slopes: Array, gradient: Array) -> None:
+    pulls, at = np.empty(len(slopes)), 1
+    _forward(theta, shape, x, pulls)
+    for i in range(len(pulls)):
+        pulls[i] = slopes[i] if 0 < pulls[i] < 1 else 0.0
+    gradient[:] = 0
+    gradient[0] = pulls.sum()
+    for term in range(0, len(shape), 4):
+        first, k, second, m = x[shape[term]], shape[term + 1], x[shape[term + 2]], shape[term + 3]
+        for i in range(len(pulls)):
+            a, u = _locate(first[i], k)
+            b, v = _locate(second[i], m)
+            j, step = at + a * (m + 1) + b, min(m, 1)
+            gradient[j] += pulls[i] * (1 - u) * (1 - v)
+            gradient[j + step] += pulls[i] * (1 - u) * v
+            gradient[j + m + 1] += pulls[i] * u * (1 - v)
+            gradient[j + m + 1 + step] += pulls[i] * u * v
+        at += (k + 1) * (m + 1)
+
+
+def _hats(values: Array, segments: int) -> Array:
+    """The weight of each knot at each value."""
+    return np.maximum(1 - np.abs(values[:, None] * segments - np.arange(segments + 1)), 0)
+
+
+def _grids(theta: Array, shape: Array) -> list[Array]:
+    sizes = shape.reshape(-1, 4)[:, 1::2] + 1
+    parts = np.split(theta[1:], sizes.prod(axis=1).cumsum())
+    return [part.reshape(size) for part, size in zip(parts, sizes)]
+
+
+@dataclass(frozen=True)
+class Additive(PolicyClass):
+    """π(x) = Σ_p h_p(x_p), kept within the dose range. Each h_p has k equal segments.
+
+    k = 0 is one dose for everybody. `columns` keeps the rule to some of the covariates, each given
+    as its position and the most segments that it may have.
+    """
+
+    columns: Pairs | None = None
+
+    least_complexity = 0
+    default_complexities: ClassVar[tuple[int, ...]] = (0, 1, 2, 4, 8, 16)
+
+    def _pairs(self, columns: list[int]) -> Pairs:
+        return ()
+
+    def narrowed(
+        self, columns: Pairs, pairs: Pairs, searched: Sequence[PolicyClass]
+    ) -> PolicyClass | None:
+        return replace(self, columns=columns) if self.columns is None else self
+
+    def label(self) -> str:
+        return type(self).__name__
+
+    def _shape(self, k: int, d: int) -> Array:
+        most = dict.fromkeys(range(d), k) if self.columns is None else dict(self.columns)
+        sides = {p: min(k, most[p], PAIR_SEGMENTS) for p in most}
+        terms = [(p, min(k, most[p]), p, 0) for p in most]
+        terms += [(p, sides[p], q, sides[q]) for p, q in self._pairs(list(most))]
+        return np.array(terms if k else [], dtype=np.int64).ravel()
+
+    def vc_bound(self, k: int, d: int) -> int:
+        """The dimension of the vector space that holds the rules before their clipping."""
+        return int(1 + np.maximum(self._shape(k, d).reshape(-1, 4)[:, 1::2], 1).prod(axis=1).sum())
+
+    def sieve(self, k: int, axes: tuple[Axis, ...]) -> Sieve:
+        shape = self._shape(k, len(axes))
+        upper = np.full(1 + (shape.reshape(-1, 4)[:, 1::2] + 1).prod(axis=1).sum(), LIMIT)
+        return Sieve(k, len(axes), shape, -upper, upper, _forward, _backward)
+
+    def random(self, sieve: Sieve, rng: np.random.Generator, count: int) -> Array:
+        size = rng.random((count, 1)) / np.sqrt(1 + len(sieve.shape) / 4)
+        theta = size * rng.uniform(-1, 1, (count, len(sieve.lower)))
+        theta[:, 0] = rng.random(count)
+        return theta
+
+    def refine(self, theta: Array, coarse: Sieve, fine: Sieve) -> Array:
+        refined = np.zeros(len(fine.lower))
+        refined[0] = theta[0]
+        for old, new in zip(_grids(theta, coarse.shape), _grids(refined, fine.shape)):
+            down, across = (
+                _hats(np.linspace(0, 1, a), b - 1) for a, b in zip(new.shape, old.shape)
+            )
+            new[:] = down @ old @ across.T
+        return refined
+
+    def nearest(self, sieve: Sieve, x: Array, doses: Array, weights: Array) -> Array:
+        """By least squares. A faint penalty on bends draws the lines where there is nobody."""
+        blocks, penalties = [np.ones((len(x), 1))], [np.zeros((1, 1))]
+        for p, k, q, m in sieve.shape.reshape(-1, 4):
+            block = _hats(x[:, p], k)[:, :, None] * _hats(x[:, q], m)[:, None, :]
+            down, across = (np.diff(np.eye(each + 1), 2, axis=0) for each in (k, m))
+            blocks.append(block.reshape(len(x), -1))
+            penalties.append(
+                np.kron(down.T @ down, np.eye(m + 1)) + np.kron(np.eye(k + 1), across.T @ across)
+            )
+            penalties[-1] = penalties[-1] + (1e-2 if m else 1e-4) * np.eye(len(penalties[-1]))
+        matrix = np.hstack(blocks)
+        weighted = matrix.T * (weights / weights.mean())
+        theta = linalg.solve(weighted @ matrix + linalg.block_diag(*penalties), weighted @ doses)
+        return np.clip(theta, sieve.lower, sieve.upper)
+
+    def parameters(self, theta: Array, sieve: Sieve) -> Parameters:
+        """Each column's line starts from 0, and each pair's grid is 0 along its two first sides."""
+        constant, found = theta[0], dict[str, Array]()
+        for (p, _, q, m), grid in zip(sieve.shape.reshape(-1, 4), _grids(theta, sieve.shape)):
+            constant, down, across = constant + grid[0, 0], grid[:, 0], grid[0]
+            if m:
+                found[f"{p} {q}"] = grid - down[:, None] - across + grid[0, 0]
+            for column, line in [(p, down), (q, across)] if m else [(p, down)]:
+                known = found.get(str(column), 0 * line)
+                knots = np.linspace(0, 1, len(known))
+                found[str(column)] = known + _hats(knots, len(line) - 1) @ (line - line[0])
+        return {"constant": np.array(constant), **found}
+
+    def used(self, parameters: Parameters, d: int) -> list[int]:
+        return [int(name) for name in parameters if name.isdigit()]
+
+    def doses(self, parameters: Parameters, x: Array) -> Array:
+        total = np.full(len(x), parameters["constant"])
+        for columns, heights in _terms(parameters):
+            hats = [_hats(x[:, p], size - 1) for p, size in zip(columns, heights.shape)]
+            total += np.einsum("ia,a->i" if len(hats) == 1 else "ia,ib,ab->i", *hats, heights)
+        return np.clip(total, 0, 1)
+
+    def describe(self, parameters: Parameters, scales: Scales) -> str:
+        dose, lines = scales.treatment, []
+        for columns, heights in _terms(parameters):
+            if all(number(dose.width * h, dose.width) == "0" for h in heights.flat):
+                continue
+            *outer, inner = (scales.covariates[p] for p in columns)
+            knots = np.linspace(0, 1, heights.shape[-1])
+            rows = [
+                broken_line(inner, knots, dose.width * h, dose.width)
+                for h in np.atleast_2d(heights)
+            ]
+            if not outer:
+                lines.append(f"  + by {inner.name}: {rows[0]}")
+                continue
+            lines.append(f"  + by {outer[0].name} and {inner.name} together:")
+            for at, row in zip(np.linspace(0, 1, len(rows)), rows):
+                lines.append(f"      at {outer[0].name} = {_place(outer[0], at)}: {row}")
+        base = f"{dose.name} = {number(dose.from_unit(parameters['constant']), dose.width)}"
+        limits = " and ".join(number(each, dose.width) for each in (dose.low, dose.high))
+        return "\n".join(
+            [base, *lines, f"  (straight lines between the points listed; kept between {limits})"]
+        )
+
+
+@dataclass(frozen=True)
+class Interacting(Additive):
+    """Additive, plus a term h_pq(x_p, x_q) for each pair of covariates, or each of `pairs`."""
+
+    pairs: Pairs | None = None
+
+    least_complexity = 1
+    default_complexities = (1, 2, 4)
+
+    def _pairs(self, columns: list[int]) -> Pairs:
+        return list(combinations(columns, 2)) if self.pairs is None else self.pairs
+
+    def narrowed(
+        self, columns: Pairs, pairs: Pairs, searched: Sequence[PolicyClass]
+    ) -> PolicyClass | None:
+        if self.columns is not None or self.pairs is not None:
+            return super().narrowed(columns, pairs, searched)
+        if not pairs and Additive() in searched:
+            return None
+        return replace(self, columns=columns, pairs=pairs)
+
+    def partner(self, parameters: Parameters, column: int) -> int | None:
+        pairs = [
+            (np.ptp(grid), sum(at) - column)
+            for at, grid in _terms(parameters)
+            if grid.ndim == 2 and column in at
+        ]
+        return max(pairs)[1] if pairs else None
+
+
+def _terms(parameters: Parameters) -> list[tuple[list[int], Array]]:
+    named = [(name, heights) for name, heights in parameters.items() if name != "constant"]
+    return [([int(each) for each in name.split()], heights) for name, heights in named]
+
+
+def _place(axis: Axis, at: float) -> str:
+    value = axis.from_unit(at)
+    if axis.levels and abs(value - round(value)) < 1e-9:
+        return axis.levels[round(value)]
+    return number(value, axis.bulk)

@@ -1,0 +1,91 @@
+"""A rule that gives each person a dose, in the user's units."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpl_lib.rules.classes import CLASSES
+from cpl_lib.rules.classes.base import Parameters, PolicyClass
+from cpl_lib.rules.file import Fields, read_rule, write_rule
+from cpl_lib.rules.text import rule_text
+from cpl_lib.support.arrays import Array
+from cpl_lib.support.console import printable
+from cpl_lib.support.errors import InputError
+from cpl_lib.tables.columns import Axis, Scales
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Policy:
+    policy_class: PolicyClass
+    parameters: Parameters
+    scales: Scales
+    h: float
+    k: int
+    stretch: float = 1.0  # multiplies each dose's excess over the least, to spend a budget exactly
+
+    def unit_doses(self, x: Array) -> Array:
+        """π(x), with both x and the dose on [0, 1]."""
+        return self.limited(self.policy_class.doses(self.parameters, x))
+
+    def limited(self, doses: Array) -> Array:
+        """The class's doses, kept to the range, the budget and the allowed stretches."""
+        dose, doses = self.scales.treatment, np.clip(doses, 0, 1)
+        if self.stretch != 1:
+            given = dose.least + self.stretch * np.maximum(dose.from_unit(doses) - dose.least, 0)
+            doses = np.clip(dose.to_unit(given), 0, 1)
+        return dose.nearest_allowed(doses, unit=True)
+
+    def predict(self, data: pd.DataFrame) -> Array:
+        """A dose for each row of the data, in the treatment's units."""
+        dose = self.scales.treatment
+        doses = dose.from_unit(self.unit_doses(self.scales.encode(data)))
+        return dose.nearest_allowed(np.minimum(doses, dose.high))
+
+    def save(self, path: str | Path, note: str = "") -> None:
+        """Write the rule as JSON, for load_policy."""
+        save_policy(self, path, note)
+
+    def __repr__(self) -> str:
+        return printable(rule_text(self))
+
+
+def save_policy(policy: Policy, path: str | Path, note: str = "") -> None:
+    rules: Any = policy.policy_class
+    if type(rules) not in CLASSES.values():
+        raise InputError(f"{type(rules).__name__} cannot be saved until it is in classes.CLASSES.")
+    fields = {
+        "note": note,
+        "rule": repr(policy).splitlines(),
+        "class": type(rules).__name__,
+        "options": asdict(rules),
+        "h": policy.h,
+        "k": policy.k,
+        "stretch": policy.stretch,
+        "scales": asdict(policy.scales),
+        "parameters": {name: np.asarray(v).tolist() for name, v in policy.parameters.items()},
+    }
+    write_rule(path, fields)
+
+
+def load_policy(path: str | Path) -> Policy:
+    """The rule that `save` wrote. It predicts exactly what the original did."""
+    return read_rule(path, _rebuild)
+
+
+def _rebuild(fields: Fields) -> Policy:
+    def axis(saved: Fields) -> Axis:
+        lists = {name: tuple(saved.get(name, ())) for name in ("levels", "bend", "seen")}
+        allowed = tuple(map(tuple, saved.get("allowed", ())))  # version 1 has neither
+        return Axis(**{**saved, **lists, "allowed": allowed})
+
+    saved = fields["scales"]
+    covariates = tuple(map(axis, saved["covariates"]))
+    limits = saved.get("allowed_doses")
+    rebuilt = {"treatment": axis(saved["treatment"]), "allowed_doses": limits and tuple(limits)}
+    scales = Scales(**saved | rebuilt | {"covariates": covariates})
+    parameters = {name: np.array(v, dtype=float) for name, v in fields["parameters"].items()}
+    rules = CLASSES[fields["class"]](**fields["options"])
+    return Policy(rules, parameters, scales, fields["h"], fields["k"], fields.get("stretch", 1.0))

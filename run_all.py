@@ -2,6 +2,7 @@
 
 run_all.py [options]   rebuild the paper's Section 6 (options: run_all.py --help)
 run_all.py test        run the tests
+run_all.py lint        run the linters
 run_all.py lab         open the notebooks in JupyterLab
 run_all.py book        build the course as a site (--out DIR)
 run_all.py problems    write the notebooks without their solutions (--out DIR)
@@ -19,6 +20,7 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 UV = "uv==0.13.15"
+LINTERS = ["ruff check", "ruff format --check", "mypy", "lint-imports --no-cache --no-logo"]
 
 
 def succeeds(*arguments: str, quietly: bool = False) -> bool:
@@ -75,6 +77,10 @@ def main(arguments: list[str]) -> None:
     word, *rest = arguments or [""]
     if word == "setup":
         set_up("")
+    elif word == "lint":
+        set_up("test")
+        commands = [[str(PYTHON.parent / name), *more] for name, *more in map(str.split, LINTERS)]
+        sys.exit(max(abs(subprocess.run(each, cwd=ROOT).returncode) for each in commands))
     elif word in ("test", "lab"):
         set_up(word)
         os.chdir(ROOT)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from cpl_lib.method.scores import Table
+from cpl_lib.rules.solvers.table import Table
 from cpl_lib.support.arrays import Array
 
 STARTS = 16

@@ -37,30 +37,5 @@ if TYPE_CHECKING:
     from cpl_lib.support import InputError
     from cpl_lib.tables import read_table
 
-__all__ = [
-    "Additive",
-    "InputError",
-    "Interacting",
-    "LinearOutcome",
-    "LocalPolynomialDensity",
-    "NeighbourDensity",
-    "NeuralNet",
-    "PartitionedOutcome",
-    "PiecewiseLinear",
-    "Policy",
-    "PolicyFit",
-    "Separable",
-    "SingleIndex",
-    "evaluate_policy",
-    "learn_policy",
-    "load_policy",
-    "plot_dose_response",
-    "plot_grid",
-    "plot_policy",
-    "plot_stability",
-    "read_table",
-]
-__getattr__, __dir__ = on_first_use(
-    __name__, "support", "tables", "rules", "method", "results", "learn", "evaluate"
-)
+__getattr__, __dir__, __all__ = on_first_use(__name__)
 old_paths.install()

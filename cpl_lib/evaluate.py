@@ -66,8 +66,20 @@ def evaluate_policy(
 ) -> pd.DataFrame:
     """The welfare of a rule and its gains, with 95% intervals and the overlap at its doses.
 
-    `rule` is a fit, a Policy, a function of the table, a column's name or a number. A learned rule
-    brings its own covariates, `cost` and `minimise`. Here `covariates` are just more controls.
+    Args:
+        rule: A fit, a Policy, a function of the table, the name of a column of doses, or one dose.
+        data, outcome, treatment: The table, and its columns Y and T.
+        controls, covariates: The columns that de-confound. A learned rule adds its own.
+        cost, minimise: As in `learn_policy`. A learned rule brings its own.
+        budget, allowed_doses: What limits the best constant dose. A learned rule brings its own.
+        cluster, weights, propensity, outcome_model, missing, seed: As in `learn_policy`.
+        outliers, wild: "trim" or "keep" them; `wild` is the released name.
+        n_jobs, progress: How the work is run.
+
+    Example, after that of `learn_policy`:
+        >>> value = cpl.evaluate_policy(0.6, data, **roles, covariates=["skill"])
+        >>> bool(value.low["gain over the status quo"] > 0)
+        True
     """
     trim = outlier_setting(outliers, wild) != "keep"
     require_integer("seed", seed, 0)

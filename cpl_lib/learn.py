@@ -13,6 +13,7 @@ import pandas as pd
 from cpl_lib.practice.inference.value import evaluation_folds, value_of_search
 from cpl_lib.practice.nuisances.given import columns_named, given_learners
 from cpl_lib.practice.preparing.outliers import without_outliers
+from cpl_lib.practice.search.base import Task
 from cpl_lib.practice.search.plan import make_plan
 from cpl_lib.practice.search.settings import Settings
 from cpl_lib.results.fit import PolicyFit
@@ -59,8 +60,30 @@ def learn_policy(
 ) -> PolicyFit:
     """Learn the rule π that maximises E[Y(π(X)) - cost π(X)], choosing its form from the data.
 
-    The rule may use `covariates`; `controls` only de-confound. `bandwidths` are shares of the
-    treatment's range. docs/reference.md explains every keyword, and the `further` settings.
+    Args:
+        data: A table with a row a person.
+        outcome, treatment: The columns Y and T.
+        covariates, controls: The columns that the rule may use, and those that only de-confound.
+        policy_class, complexities: A class of rules or a list of them, and the values of k.
+        cost, minimise: The cost of a unit of dose, or its column; whether lower is better.
+        cluster, weights: The columns of clusters and of survey weights.
+        budget, allowed_doses: A cap on the mean dose, and the (lowest, highest) dose to give.
+        search: "adaptive", the paper's "grid", or "auto": the grid only if a setting needs it.
+        propensity: The dose's density, in place of ours: a column, a function or a learner.
+        outcome_model: The same for the mean outcome: a regressor, a function or a dict of columns.
+        penalty, estimator, kernel, bandwidths, draws, solver: The settings of the paper's grid.
+        treatment_range, missing: The (lowest, highest) possible dose; "error" or "drop".
+        seed, effort: What all chance is drawn from, and how hard the solver tries.
+        n_jobs, cache, scheduler, progress: How the work is run. They change no result.
+        further: Other settings, such as `folds` and `outliers`. docs/reference.md has them all.
+
+    Example:
+        >>> import cpl_lib as cpl
+        >>> data = cpl.course.example.draw(1000)  # synthetic, with the dose's density in "f"
+        >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+        >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"], propensity="f")
+        >>> fit.search, list(fit.value)
+        ('adaptive', ['estimate', 'se', 'low', 'high'])
     """
     keywords = [*inspect.signature(learn_policy).parameters, *(f.name for f in fields(Settings))]
     require_names("setting", further, sorted(set(keywords) - {"further"}))
@@ -100,7 +123,7 @@ def learn_policy(
     # The table of scores and the search: on all the rows, and without each fold of the value.
     fold = evaluation_folds(sample, seed, max(settings.outer_folds, 1))
     parts = [fold != each for each in range(settings.outer_folds)]
-    choices = plan.search.run(sample, learners, plan.classes, settings, workers, parts)
+    choices = plan.search.run(Task(sample, learners, plan.classes, settings, workers), parts)
 
     # The value.
     evaluation = None

@@ -1,12 +1,14 @@
 """The import paths and names of earlier releases, which lead to where their contents are now."""
 
 import sys
+from functools import partial
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from itertools import product
 from types import ModuleType
 
-from cpl_lib.support.lazy import on_first_use
+from cpl_lib.support.lazy import submodule
 from cpl_lib.support.places import PACKAGE
 
 # Everything here is under cpl_lib. A package of today, and the old packages that it was.
@@ -67,6 +69,7 @@ MODULES = {
     "results.summary": "summary",
     "rules.file": "saving method.rule_file",
     "rules.policy": "policy saving method.policy",
+    "rules.solvers.table": "scores",
     "rules.text": "method.rule_text",
     "simulation.designs": "app.designs",
     "simulation.study": "app.study",
@@ -100,10 +103,9 @@ def _homes() -> dict[str, list[str]]:
     for new, olds in (MODULES | PACKAGES).items():
         for old in olds.split():
             homes.setdefault(f"cpl_lib.{old}", []).append(f"cpl_lib.{new}")
-            for path in (
-                PACKAGE.joinpath(*new.split(".")).glob("[!_]*.py") if new in PACKAGES else ()
-            ):
-                homes.setdefault(f"cpl_lib.{old}.{path.stem}", [f"cpl_lib.{new}.{path.stem}"])
+    for new, olds in PACKAGES.items():
+        for old, path in product(olds.split(), PACKAGE.joinpath(*new.split(".")).glob("[!_]*.py")):
+            homes.setdefault(f"cpl_lib.{old}.{path.stem}", [f"cpl_lib.{new}.{path.stem}"])
     return homes
 
 
@@ -131,7 +133,7 @@ class OldPaths(MetaPathFinder, Loader):
             if not name.startswith("__") and f"{old}.{name}" not in HOMES:
                 setattr(module, name, value)
         if is_package:
-            vars(module)["__getattr__"], _ = on_first_use(old)
+            vars(module)["__getattr__"] = partial(submodule, old)
 
 
 def install() -> None:

@@ -288,9 +288,9 @@ run.show(
 #
 # person, cell = np.argmin(toy.t + np.abs(toy.x[:, 0] - 0.5)), pd.DataFrame({"h": [0.1], "k": [2]})
 # for extra in (0, 5000):
-#     wild = replace(scores, y=scores.y + extra * (np.arange(toy.n) == person))
-#     rule = method.fit_cells(wild, cell, search).policies[0.1, 2]
-#     penalty = method.rademacher_penalty(wild, cell, search, 4).rademacher[0]
+#     spiked = replace(scores, y=scores.y + extra * (np.arange(toy.n) == person))
+#     rule = method.fit_cells(spiked, cell, search).policies[0.1, 2]
+#     penalty = method.rademacher_penalty(spiked, cell, search, 4).rademacher[0]
 #     print(f"penalty {penalty:.2f}, regret {example.regret(rule):.2f}")
 # ```
 #

@@ -52,17 +52,18 @@ run = Run(quick, n_jobs)
 # gives that fold its doses. Person $i$'s dose $t$ is then scored by
 #
 # $$
-# J_i(t) = \hat m(t, X_i) + \frac{K((T_i - t)/h)}{h \, M(t)} \,
-# \frac{Y_i - \hat m(T_i, X_i)}{\hat f(T_i \mid X_i)}.
+# J_i(t) = \hat m(t, X_i) + \frac{K((T_i - t)/h)}{\hat{\mathbb{E}}[K((T - t)/h) \mid X_i]} \,
+# \big(Y_i - \hat m(T_i, X_i)\big).
 # $$
 #
 # This is the score of notebook 2 with two changes. The model's error is taken at the *observed*
 # dose, so that a good model leaves little for the kernel to blur. (The paper's Section 4 considers
 # this form, and sets it aside because its bias is harder to bound over a whole class. We use it
-# only to value finished rules.) And $M(t)$, the share of the kernel's area that lies inside the
-# dose range, makes up for the half-empty window at an end. The bandwidth is a narrow $n^{-1/3}$,
-# and the nuisances are the library's automatic ones. A dose outside the paper's range is held at
-# its end.
+# only to value finished rules.) And the kernel is divided by its own mean among people like $i$,
+# which makes up for the half-empty window at an end. It is the estimator
+# [behind `fit.value`](../docs/default.md#the-value), with the library's own nuisances. Its window
+# is narrow, and even on a scale like the logarithm of weeks. A dose outside the paper's range is
+# held at its end.
 #
 # First, the rules to compare with. The *gain* is over the status quo. Brackets hold 95% intervals,
 # in dollars, which take the rules as given and assume unconfoundedness.
@@ -81,9 +82,9 @@ run.show(
 )
 
 # %%
-found = Sensitivity.of(score.judge, score.unit(1), score.unit(11))
+found = Sensitivity.of(score.evaluation_score, score.unit(1), score.unit(11))
 low, high = found.gap - 1.96 * found.se, found.gap + 1.96 * found.se
-cost = 10 * score.judge.scores.scales.cost
+cost = 10 * score.evaluation_score.scores.scales.cost
 say(f"""**What to see.** One week for everybody leads eleven weeks by {found.gap:,.0f} dollars
     (95% interval {low:,.0f} to {high:,.0f}). The cost of the ten weeks is
     {cost:,.0f} of that. The rest, {found.gap - cost:,.0f}, is
@@ -186,7 +187,7 @@ say(f"""**What to see.** With the paper's cost, {(placebos.mean_weeks < 1.5).sum
 # estimated.
 
 # %%
-scores, h = score.judge.scores, score.judge.h
+scores, h = score.evaluation_score.scores, score.evaluation_score.h
 alpha = scores.weights(score.unit(1), h) - scores.weights(score.unit(11), h)
 scale = np.sqrt(np.mean(scores.residuals**2) * np.mean(alpha**2))
 np.testing.assert_allclose(scale * np.sqrt(0.02 * 0.03 / 0.97), found.bias(0.02, 0.03))
@@ -264,7 +265,7 @@ robustness.readable(table)
 # ```python
 # lucky = (raw.hour_train < 120) & (np.random.default_rng(seed).random(len(raw)) < 0.2)
 # adjusted = CommonScore.of(raw.assign(earnings=raw.earnings - 10_000 * lucky))
-# again = Sensitivity.of(adjusted.judge, adjusted.unit(1), adjusted.unit(11))
+# again = Sensitivity.of(adjusted.evaluation_score, adjusted.unit(1), adjusted.unit(11))
 # print(f"{found.gap:,.0f} dollars before, {again.gap:,.0f} after")
 # ```
 #
@@ -281,7 +282,8 @@ robustness.readable(table)
 # from dataclasses import replace
 #
 # for factor in (0.5, 1, 2):
-#     each = Sensitivity.of(replace(score.judge, h=factor * h), score.unit(1), score.unit(11))
+#     other = replace(score.evaluation_score, h=factor * h)
+#     each = Sensitivity.of(other, score.unit(1), score.unit(11))
 #     print(f"{factor}: {each.gap:,.0f} ({each.se:,.0f})")
 # ```
 #

@@ -56,10 +56,7 @@ count = min(rerun, 1) if quick else rerun
 for module, table in ((theorems, tests), (study, stored)):
     cases = table[list(module.Case._fields)].drop_duplicates()
     picked = cases.sample(count, random_state=seed, weights=cases.n**-3.0)
-    if count:
-        again = module.run([module.Case(*row) for row in picked.values], run.workers)
-        expected = picked.merge(table)[again.columns]
-        pd.testing.assert_frame_equal(again, expected, check_dtype=False, atol=2e-4)
+    module.STUDY.check(picked, run.workers, tolerance=2e-4)
 say(f"The {2 * count} repetitions that were run again agree with the stored ones.")
 
 # %% [markdown]

@@ -63,7 +63,7 @@ def regret(fit):
     return (truth.best - welfare) / (truth.best - truth.status_quo)
 
 
-plain = cpl.learn_policy(data, rho=10 ** (1 / 6), wild="keep", effort=0.2, **options)
+plain = cpl.learn_policy(data, search="grid", outliers="keep", effort=0.2, **options)
 fit = cpl.learn_policy(data, **options)
 say(f"Regret is {regret(plain):.2f} on the paper's grid, and {regret(fit):.2f} by default.")
 fit
@@ -74,16 +74,16 @@ run.show(
 )
 
 # %% [markdown]
-# **What to see.** The best dose falls with income, and depends on nothing else. The axes are bent
-# as the rule bends them, and are still labelled in the data's units.
+# **What to see.** The best dose falls with income, and depends on nothing else. The axes are
+# transformed as the rule's are, and are still labelled in the data's units.
 #
 # ## What the default does
 #
 # It keeps the paper's three ideas: a debiased score, a sieve of rules, and a choice made by the
 # data. [Its page](../docs/default.md) has the details.
 #
-# 1. **Tidy.** A value that stands far beyond all the others is set aside, and named in a warning.
-#    A variable $v$ with a long tail is measured by $\operatorname{asinh}((v - c) / s)$, which is a
+# 1. **Preprocess.** An outlier, far beyond all the other values, is trimmed and named in a warning.
+#    A variable $v$ with a long tail is transformed to $\operatorname{asinh}((v - c) / s)$, which is a
 #    line near the centre $c$, and a logarithm more than a few scales $s$ away. Stretches of the
 #    dose that nobody had are closed to the rule.
 # 2. **Model the outcome.** $\hat m$ is a sum of smooth terms, each kept only if the data support
@@ -97,7 +97,8 @@ run.show(
 #
 # Notebook 2's score divides by $h f(T_i \mid X_i)$. This one divides by the kernel's own mean, so
 # the weights average one even at an end of the range, beside a gap, or at a dose that many people
-# share. The widest window, $h = 1$, weighs all doses alike, and leaves $\hat m$ to decide.
+# share. The widest window, $h = 1$, weighs all doses alike. It gives the *plug-in* rule, which
+# maximises $\hat m$ alone.
 #
 # 4. **Choose.** Held-out rows pick the class of rules, its complexity $k$, and $h$. The residuals
 #    overrule the model only where they clearly disagree with it, and complexity has a price.
@@ -126,12 +127,10 @@ fit.classes.round(2)
 # %% tags=["hide-input"]
 results = pd.read_csv(untidy.RESULTS)
 small = [name for name, each in untidy.DESIGNS.items() if each.n < 1000]
-cases = results.loc[results.design.isin(small), list(untidy.Case._fields)]
-picked = cases.sample(min(rerun, 1) if quick else rerun, random_state=seed)
-if len(picked):
-    again = untidy.run([untidy.Case(*row) for row in picked.values], run.workers)
-    expected = picked.merge(results)[again.columns]
-    pd.testing.assert_frame_equal(again, expected, check_dtype=False, atol=1e-3)
+picked = results[results.design.isin(small)].sample(
+    min(rerun, 1) if quick else rerun, random_state=seed
+)
+untidy.STUDY.check(picked, run.workers, tolerance=1e-3)
 counts = results.groupby(["method", "design"]).size()
 ours, theirs = counts["ours"], counts["lasso"]
 say(f"""Each design has {ours.max()} samples for the default, and the first {theirs.max()} of them
@@ -232,18 +231,18 @@ each.head().round(2)
 #
 # </details>
 #
-# **2. Break an assumption.** The default takes a wild outcome for a mistake. Suppose instead that
+# **2. Break an assumption.** The default takes an outlier for a mistake. Suppose instead that
 # it is real: three people with high doses each won 2,000. Learn the rule with and without
-# `wild="keep"`. Which is right?
+# `outliers="keep"`. Which is right?
 #
 # <details><summary>Solution</summary>
 #
 # ```python
 # lucky = design.draw(seed, 600)
 # lucky.loc[lucky.t.nlargest(30).index[::10], "y"] += 2000
-# for wild in ("tame", "keep"):
-#     found = cpl.learn_policy(lucky, wild=wild, **options)
-#     print(wild, found.predict(lucky).mean().round(), found.warnings[0])
+# for outliers in ("trim", "keep"):
+#     found = cpl.learn_policy(lucky, outliers=outliers, **options)
+#     print(outliers, found.predict(lucky).mean().round(), found.warnings[0])
 # ```
 #
 # If such wins are part of the outcome, leaving them out understates what high doses are worth. But

@@ -74,7 +74,9 @@ say(f"The table has {len(data):,} rows and {data.shape[1]} columns.")
 
 # %%
 options = dict(cost=cost, penalty=penalty, missing=missing, seed=seed, evaluation_folds=3)
-options |= dict(draws=run.draws(100), effort=0.2 if quick else 1.0) | run.options | settings
+if penalty == "rademacher":
+    options["draws"] = run.draws(100)
+options |= dict(effort=0.2 if quick else 1.0) | run.options | settings
 rules = own_data.make_classes(policy_class, class_options)
 fit = cpl.learn_policy(data, **roles, policy_class=rules, **options)
 fit
@@ -82,9 +84,10 @@ fit
 # %% [markdown]
 # | In the summary | Meaning |
 # |---|---|
+# | Method | The search that ran: ours, or the paper's grid |
 # | Chosen | The complexity and the bandwidth that fitted the rule. $k = 0$ is one dose for all |
 # | Chosen by | Cross-validation compares all cells on held-out rows, with one common score |
-# | Score | At $h = 1$ the outcome model decides; at a smaller $h$, nearby residuals correct it |
+# | Score | $h = 1$ gives the *plug-in* rule. At a smaller $h$, nearby residuals correct the model |
 # | Class | `Additive` sums a broken line for each covariate; `Interacting` adds pairs of them |
 # | Propensity, outcome model | How the doses' spread, and the mean outcome, were estimated |
 # | Floored densities | The share whose dose was so unlikely that their weight was capped |

@@ -66,8 +66,8 @@ pupils.head(3)
 # $$
 #
 # The method charges each hour a price $\lambda$, and raises it until the best rule keeps to the
-# budget. That price is also what one more hour of budget would gain. The rule may use the earlier
-# score and the region, whose labels have no order.
+# budget. That *shadow price* is what one more hour of budget would gain. The rule may use the
+# earlier score and the region, whose labels have no order.
 
 # %%
 roles = dict(outcome="score", treatment="hours", controls=["support", "rural"], seed=seed)
@@ -112,7 +112,7 @@ say(
 # The ministry's draft gives 6 hours more than the budget to pupils under 50, and 6 fewer to the
 # rest. `evaluate_policy` values any such rule. It also gives the overlap at the rule's doses: how
 # many rows inform it, and the share of pupils whose dose is `unsupported` by pupils like them.
-# Its best constant dose knows of no budget, so here only the first gain is a fair comparison.
+# We give it the same limits, so that its best constant dose is the one that `fit.value` has.
 
 
 # %%
@@ -120,8 +120,9 @@ def draft(rows):
     return np.where(rows.prior < 50, budget + 6, budget - 6)
 
 
-theirs = cpl.evaluate_policy(draft, pupils, covariates=["prior", "region"], **roles, **sampling)
-theirs.round(2)
+limits = dict(covariates=["prior", "region"], budget=budget, allowed_doses=(4, 40))
+theirs = cpl.evaluate_policy(draft, pupils, **limits, **roles, **sampling)
+theirs.drop(columns="to_erase").round(2)
 
 # %% [markdown]
 # ## The decision
@@ -136,25 +137,25 @@ say(f"""Pupils now get {np.average(pupils.hours, weights=pupils.weight):.1f} hou
     {budget} under the learned rule changes the mean score by {ours.estimate:+.1f} (95% interval
     {ours.low:+.1f} to {ours.high:+.1f}), and under the draft by {proposed.estimate:+.1f}
     ({proposed.low:+.1f} to {proposed.high:+.1f}). These data **{"do" if apart else "do not"}
-    clearly rank the two**. One more hour for each pupil would gain about {fit.budget_price:.2f}
+    clearly rank the two**. One more hour for each pupil would gain about {fit.shadow_price:.2f}
     points, so the ministry should find the money if that many points are worth an hour's cost. The
     true changes, which only a simulation knows, are {true[0]:+.1f} and {true[1]:+.1f}.""")
 
 # %% [markdown]
 # All this assumes that the controls hold whatever drives both hours and scores. Below are the
 # rule's gains if a hidden confounder explained 1% of what is left of both the score and the dose's
-# weights, as in [notebook 7b](07b_robustness.ipynb). `to_erase` is the share that could account for
-# a whole estimate, and `to_blur` the share that would bring zero into its interval.
+# weights, as in [notebook 7b](07b_robustness.ipynb). The `robustness_value` is the share that could
+# account for a whole estimate, and `to_blur` the share that would bring zero into its interval.
 
 # %%
-fit.sensitivity(0.01).round(3)
+fit.sensitivity(0.01).drop(columns="to_erase").round(3)
 
 # %% [markdown]
 # ## What to remember
 #
 # - Name the `cluster`. A study of 80 schools may say little more than 80 rows would.
 # - `weights` decide whom the rule is for, and not only how sure we are.
-# - A budget is a price. Report the price, since it is what a decision needs.
+# - A budget is a price. Report the shadow price, since it is what a decision needs.
 
 # %% [markdown] tags=["lesson"]
 # ## Exercises
@@ -169,7 +170,7 @@ fit.sensitivity(0.01).round(3)
 #
 # ```python
 # peak = 22 + np.mean(list(tutoring.REGIONS.values())) + 6 * tutoring.RURAL_SHARE
-# print(2 * 0.02 * (peak - budget), fit.budget_price)
+# print(2 * 0.02 * (peak - budget), fit.shadow_price)
 # ```
 #
 # </details>

@@ -1,6 +1,7 @@
 """The docs against the product."""
 
 import dataclasses
+import doctest
 import inspect
 import pkgutil
 import re
@@ -29,6 +30,25 @@ def test_the_reference_names_everything_public():
     names += [each for notebook in chapters.EVERY for each in runner.parameters_of(notebook)]
     documented = set(re.findall(r"`(\w+)", TEXT[ROOT / "docs" / "reference.md"]))
     assert set(names) - documented == {"data", "further"}
+
+
+FUNCTIONS = [each for name in cpl.__all__ if inspect.isfunction(each := getattr(cpl, name))]
+
+
+@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda each: each.__name__)
+def test_a_public_functions_docstring_has_its_parameters_and_an_example(function):
+    about, _, example = function.__doc__.partition("Example")
+    named = " ".join(re.findall(r"`\w+`|^ {8}[\w, ]+:", about, re.MULTILINE))
+    assert set(inspect.signature(function).parameters) <= set(re.findall(r"\w+", named))
+    assert ">>>" in example
+
+
+def test_the_docstrings_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = "\n".join(each.__doc__ for each in [cpl.learn_policy, *FUNCTIONS, cpl.method])
+    examples = doctest.DocTestParser().get_doctest(text, {}, "docstrings", None, 0)
+    failed, tried = doctest.DocTestRunner().run(examples)
+    assert failed == 0 and tried > 20
 
 
 def test_the_papers_map_names_real_code_and_tests():

@@ -1,6 +1,7 @@
 """evaluate_policy, and a fit's sensitivity. All data are synthetic."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from studies import SEARCHES, best, bump, learn, schools, study
 
@@ -52,6 +53,46 @@ def test_a_saved_rule_brings_its_covariates_cost_and_direction(tmp_path):
         cpl.evaluate_policy(fit, old, **roles)
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda rows: rows.sort_values("hours"),
+        lambda rows: rows.sample(frac=0.5, random_state=0),
+        lambda rows: pd.concat([study(400, seed=1), rows], ignore_index=True),
+    ],
+    ids=["sorted", "half of them", "among others"],
+)
+def test_the_rows_that_chose_a_rule_are_known_again(change):
+    people = study(400)
+    with pytest.warns(match="These rows chose the rule"):
+        cpl.evaluate_policy(learn(people), change(people), **ROLES, cost=0.01)
+
+
+def test_coarse_rows_that_match_by_chance_are_not_taken_for_those_rows():
+    old, new = ((study(600, seed=s) // [10, 9, 9, 8, 2]).astype(int) for s in (0, 1))
+    fit = learn(old)
+    assert len(new.merge(old.drop_duplicates())) > 0.6 * len(new)
+    cpl.evaluate_policy(fit, new, **ROLES)
+    with pytest.warns(match="These rows chose the rule"):
+        cpl.evaluate_policy(fit, old[::-1], **ROLES)
+
+
+@pytest.mark.parametrize("search", ["default", "cv"])
+def test_the_best_constant_dose_keeps_to_a_rules_budget_and_both_say_so(search):
+    people = study()
+    fit = learn(people, budget=12, evaluation_folds=3, **SEARCHES[search])
+    table = cpl.evaluate_policy(fit.policy, people, **ROLES)
+    welfare = [each.estimate.iloc[0] - each.estimate.iloc[2] for each in (fit.value, table)]
+    assert welfare[0] == pytest.approx(welfare[1], abs=0.03) and table.best_constant.iloc[
+        0
+    ] == pytest.approx(12)
+    assert welfare[0] == pytest.approx(bump(12, people).mean(), abs=0.3)
+    assert "within the budget of 12" in table.attrs["best constant dose"]
+    assert "within the budget of 12" in " ".join(repr(fit).split())
+    free = cpl.evaluate_policy(fit.policy, people, **ROLES, budget=40).best_constant.iloc[0]
+    assert free == pytest.approx(18, abs=2)
+
+
 def test_clusters_widen_the_intervals():
     plain, clustered = (
         cpl.evaluate_policy(20, schools(size=40), **ROLES, cluster=c) for c in (None, "school")
@@ -84,6 +125,6 @@ def test_the_sensitivity_of_a_gain_that_is_all_confounding(search):
     fit = learn(people, controls=[], evaluation_folds=3, **SEARCHES[search])
     gain = fit.sensitivity().iloc[0]
     assert fit.value.low.iloc[1] > 0 and "An unmeasured confounder" in repr(fit)
-    assert gain.to_blur < gain.to_erase < 0.5  # ability explains half of the score
+    assert gain.to_blur < gain.robustness_value == gain.to_erase < 0.5  # ability explains half
     assert fit.sensitivity(gain.to_blur).low.iloc[0] == pytest.approx(0, abs=1e-9)
     assert fit.sensitivity(0.5).low.iloc[0] < 0

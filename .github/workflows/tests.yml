@@ -9,6 +9,16 @@ permissions:
   contents: read
 
 jobs:
+  linters:
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: python run_all.py lint
+
   tests:
     strategy:
       fail-fast: false

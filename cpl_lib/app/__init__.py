@@ -7,5 +7,4 @@ from cpl_lib.support.lazy import on_first_use
 if TYPE_CHECKING:
     from cpl_lib.app.notebook import Run, say
 
-__all__ = ["Run", "say"]
-__getattr__, __dir__ = on_first_use(__name__, "notebook")
+__getattr__, __dir__, __all__ = on_first_use(__name__)

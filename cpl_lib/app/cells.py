@@ -28,7 +28,7 @@ def for_page(cell: NotebookNode, keep: Callable[[str], bool], code: bool = True)
         cell.source = unlink(cell.source, keep)
         return cell
     cell.source = without_display(cell.source) if code else ""
-    folded = ["hide-input"] * bool(tags(cell) & (FOLDED | {"hide-input"}))
+    folded = ["hide-input"] if tags(cell) & (FOLDED | {"hide-input"}) else []
     cell.metadata["tags"] = folded if cell.source else ["remove-input"]
     cell.source = cell.source or "pass"  # MyST-NB skips a cell with no code, outputs and all
     for output in cell.outputs:

@@ -106,14 +106,14 @@ def _limits(rule: Policy, data: pd.DataFrame, doses: np.ndarray) -> list[str]:
             beyond = (values < axis.low) | (values > axis.high)
             how = f"a value outside {axis.low:.6g} to {axis.high:.6g}, and count as at that end"
         outside |= beyond
-        ranges += [f"  {brief(name)}: {beyond.sum():,} have {how}"] * bool(beyond.any())
-        gaps += [f"{brief(name)} ({column.isna().sum():,})"] * bool(column.isna().any())
-    lines = [
-        f"{outside.sum():,} of {len(data):,} lie outside the range that the rule was fitted on."
-    ]
-    lines += ranges + [f"No dose is given where a value is missing: {', '.join(gaps)}."] * bool(
-        gaps
-    )
+        if beyond.any():
+            ranges.append(f"  {brief(name)}: {beyond.sum():,} have {how}")
+        if column.isna().any():
+            gaps.append(f"{brief(name)} ({column.isna().sum():,})")
+    first = f"{outside.sum():,} of {len(data):,} lie outside the range that the rule was fitted on."
+    lines = [first, *ranges]
+    if gaps:
+        lines.append(f"No dose is given where a value is missing: {', '.join(gaps)}.")
     if rule.scales.budget is not None and np.isfinite(doses).any():
         mean, budget = np.nanmean(doses), rule.scales.budget
         lines.append(

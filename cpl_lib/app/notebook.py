@@ -46,7 +46,7 @@ class Run:
         scheduler = os.environ.get("CPL_SCHEDULER") or None
         self.quick, self.out = quick, places.output()
         self.workers = Workers(n_jobs, places.cache(self.out), scheduler=scheduler)
-        self.synthetic = SYNTHETIC * simulated  # what to stamp on figures
+        self.synthetic = SYNTHETIC if simulated else ""  # what to stamp on figures
         if quick:
             say("**Quick run:** a smaller search than the parameters ask for, and no verdicts.")
 
@@ -93,7 +93,7 @@ class Run:
         `alt` describes it to a reader who cannot see it. `simulated` stamps it as synthetic.
         """
         synthetic = SYNTHETIC if simulated else self.synthetic
-        if stamp := "; ".join(filter(None, [synthetic, "quick run" * self.quick])):
+        if stamp := "; ".join(filter(None, [synthetic, "quick run" if self.quick else ""])):
             figure.supxlabel(stamp, color="#B00020", size=9, weight="bold")
         screen = _render(figure, "png", SCREEN_DPI)
         figure.set_layout_engine("none")  # laid out once, for every format

@@ -59,7 +59,7 @@ def require_free(paths: Iterable[Path]) -> None:
     if "CPL_COMMAND" not in os.environ:
         return
     if taken := [str(path) for path in paths if path.is_dir() or not is_free(path)]:
-        more = f" and {len(taken) - 4} more" * (len(taken) > 4)
+        more = f" and {len(taken) - 4} more" if len(taken) > 4 else ""
         raise InputError(
             f"This would replace {', '.join(taken[:4])}{more}, which `cpl {_command()}` did not "
             f"write, or which {'has' if len(taken) == 1 else 'have'} been edited since. Choose "
@@ -97,7 +97,7 @@ def _make_way_after_upgrade(out: Path) -> None:
             finished = record.stat().st_mtime
             for path in [*out.glob("*.*"), *out.glob("*/*.*")]:
                 name = path.relative_to(out).as_posix()
-                latest = finished + REPORT_SECONDS * (name == "index.html")
+                latest = finished + REPORT_SECONDS if name == "index.html" else finished
                 if FIRST_RELEASE.fullmatch(name) and path.stat().st_mtime <= latest:
                     _move(path, out / ASIDE / name)
             print(f"An earlier release's results were moved to {out / ASIDE}.", file=sys.stderr)
@@ -112,7 +112,7 @@ def _make_way(path: Path) -> None:
 
 
 def _move(path: Path, target: Path) -> None:
-    names = (target.with_stem(target.stem + f"-{n}" * (n > 1)) for n in count(1))
+    names = (target.with_stem(f"{target.stem}-{n}") if n > 1 else target for n in count(1))
     target.parent.mkdir(parents=True, exist_ok=True)
     path.rename(next(name for name in names if not name.exists()))
 

@@ -35,7 +35,7 @@ def replicate(
 ) -> None:
     """A full run on the real data, into the default folder, also refreshes figures/."""
     names, quick = EVERY if every or refresh else PAPER, bool(parameters.get("quick"))
-    sources = [datasets.JTPA] + [datasets.JOB_CORPS] * (names == EVERY)
+    sources = [datasets.JTPA, datasets.JOB_CORPS] if names == EVERY else [datasets.JTPA]
     lacking = {source: why_lacking(source) for source in sources}
     real = not lacking[datasets.JTPA]
     checkout = places.CHECKOUT
@@ -45,7 +45,7 @@ def replicate(
     if refresh and not (canonical and checkout and not any(lacking.values()) and not parameters):
         raise InputError("--refresh needs a checkout, the real data, and no other settings.")
 
-    outputs.prepare(out, ["rule.json", "doses.csv"] * (names == EVERY))
+    outputs.prepare(out, ["rule.json", "doses.csv"] if names == EVERY else [])
     # The download is over: the notebooks must all see the same data.
     at_once = min(joblib.cpu_count(), 4) if quick else 1
     run_notebooks(names, parameters, out, {"CPL_OFFLINE": "1"}, at_once)

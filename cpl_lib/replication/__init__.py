@@ -19,18 +19,4 @@ if TYPE_CHECKING:
     from cpl_lib.replication.exhibits import Exhibit, published_pair
     from cpl_lib.replication.published_bias import PilotBound
 
-__all__ = [
-    "CommonScore",
-    "Exhibit",
-    "PilotBound",
-    "datasets",
-    "figures",
-    "jobcorps",
-    "jtpa",
-    "published",
-    "published_pair",
-    "robustness",
-    "scorecard",
-    "specifications",
-]
-__getattr__, __dir__ = on_first_use(__name__, "published_bias", "exhibits", "common_score")
+__getattr__, __dir__, __all__ = on_first_use(__name__)

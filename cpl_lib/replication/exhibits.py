@@ -78,7 +78,7 @@ def published_pair(
 ) -> Pair:
     """The published computation. A `rerun` has other signs, another split, and one smaller h."""
     program, bias = published.Program.of(data, published.RADEMACHER_COST), PilotBound.of(data)
-    bandwidths = (0.09,) * bool(rerun) + published.BANDWIDTHS
+    bandwidths = (0.09, *published.BANDWIDTHS) if rerun else published.BANDWIDTHS
     grid = published.rademacher_grid(program, ks, draws, seed + rerun, bias, bandwidths)
     train, test = published.split(data, holdout, published.SPLIT_SEED + rerun)
     held = published.holdout_grid(train, test, ks, bias)

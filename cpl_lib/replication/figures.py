@@ -78,10 +78,9 @@ def cubes(exhibit: Exhibit) -> Figure:
         ax.set_axis_off()
     for ax, (k, h) in zip(axes, best_bandwidths(exhibit.grid).items()):
         _cube(ax, exhibit, k, scale)
-        shown, mark = k == exhibit.shown_k, f" ({_whose(exhibit)})"
-        title = (
-            f"k = {k}, h = {h:.2g} weeks{mark * shown}\nmean {exhibit.weeks(k=k).mean():.2f} weeks"
-        )
+        shown = k == exhibit.shown_k
+        mark = f" ({_whose(exhibit)})" if shown else ""
+        title = f"k = {k}, h = {h:.2g} weeks{mark}\nmean {exhibit.weeks(k=k).mean():.2f} weeks"
         ax.set_title(title, size=9.5, weight="bold" if shown else "normal")
     figure.colorbar(ScalarMappable(scale), ax=axes, label=DOSE_LABEL, shrink=0.7, aspect=30)
     figure.suptitle(f"Training duration, {exhibit.name} penalty: {exhibit.computation} computation")

@@ -1,29 +1,22 @@
 """A fit, its summary, and its plots."""
 
-from cpl_lib.results.fit import PolicyFit
-from cpl_lib.results.plots import (
-    BLUE,
-    GREY,
-    ORANGE,
-    draw_band,
-    panels,
-    plot_dose_response,
-    plot_grid,
-    plot_policy,
-    plot_stability,
-    sweep,
-)
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "BLUE",
-    "GREY",
-    "ORANGE",
-    "PolicyFit",
-    "draw_band",
-    "panels",
-    "plot_dose_response",
-    "plot_grid",
-    "plot_policy",
-    "plot_stability",
-    "sweep",
-]
+from cpl_lib.support.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from cpl_lib.results.fit import PolicyFit
+    from cpl_lib.results.plots import (
+        BLUE,
+        GREY,
+        ORANGE,
+        draw_band,
+        panels,
+        plot_dose_response,
+        plot_grid,
+        plot_policy,
+        plot_stability,
+        sweep,
+    )
+
+__getattr__, __dir__, __all__ = on_first_use(__name__)

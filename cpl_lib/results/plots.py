@@ -61,7 +61,12 @@ def sweep(centre: Array, along: int, points: int = 101) -> Array:
 def plot_policy(rule: PolicyFit | Policy, others: Mapping[str, Any] | None = None) -> Figure:
     """The dose along each covariate, with the rest at their medians (for a bare rule, midpoints).
 
-    `others` adds labelled rules to compare with: anything with a `unit_doses` method.
+    Args:
+        rule: A fit, or a Policy.
+        others: Labelled rules to compare with: anything with a `unit_doses` method.
+
+    Example, after that of `learn_policy`:
+        >>> figure = cpl.plot_policy(fit, {"a refit": fit.resample(1)[0]})
     """
     policy, x = (rule.policy, rule.sample.x) if isinstance(rule, PolicyFit) else (rule, None)
     figure, axes, centre = _rule_panels(policy, x)
@@ -77,7 +82,11 @@ def plot_policy(rule: PolicyFit | Policy, others: Mapping[str, Any] | None = Non
 
 
 def plot_stability(fit: PolicyFit, resamples: int = 30) -> Figure:
-    """The rule among its refits on bootstrap samples, and the rules chosen without each fold."""
+    """The `fit`'s rule among so many bootstrap `resamples`, and those chosen without each fold.
+
+    Example, after that of `learn_policy`:
+        >>> figure = cpl.plot_stability(fit, resamples=5)
+    """
     figure, axes, centre = _rule_panels(fit.policy, fit.sample.x)
     groups: list[tuple[str, list[Policy], dict[str, Any]]] = [
         (
@@ -100,7 +109,13 @@ def plot_stability(fit: PolicyFit, resamples: int = 30) -> Figure:
 
 
 def plot_dose_response(fit: PolicyFit, h: float | None = None) -> Figure:
-    """The welfare of one dose for everybody, at the chosen bandwidth unless `h` is given."""
+    """The welfare of one dose for everybody on the `fit`'s scores, at the bandwidth `h`.
+
+    By default that is the chosen one on the paper's grid, and a narrow one in the adaptive search.
+
+    Example, after that of `learn_policy`:
+        >>> figure = cpl.plot_dose_response(fit, h=0.1)
+    """
     scores, h = fit.choice.scores, fit.choice.window if h is None else h
     require_between("h", h, 0, 1)
     figure, (ax,) = panels(size=(7, 3.8))
@@ -180,7 +195,13 @@ def plot_grid(
 ) -> Figure:
     """Heat maps over (h, k). Hatched cells were left out; a star marks the best Q.
 
-    `unit` labels the colours; for a fit it is the outcome's name.
+    Args:
+        fit: A fit, or a table like its `grid`.
+        columns: Those to draw; by default, the terms of Q.
+        unit, h_unit: The labels of the colours (for a fit, the outcome) and of the axis of h.
+
+    Example, after that of `learn_policy`:
+        >>> figure = cpl.plot_grid(fit, ["penalized_welfare"])
     """
     grid: Any = fit
     ranked = grid

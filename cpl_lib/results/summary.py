@@ -160,12 +160,13 @@ def _nuisances(fit: Any) -> Lines:
     choice, found = fit.choice, fit.diagnostics
     density = " / ".join(dict.fromkeys(choice.nuisances.density_models))
     outcome = " / ".join(dict.fromkeys(choice.nuisances.outcome_models))
+    folds = len(np.unique(choice.nuisances.fold))
     if choice.divides_by_density:
         density += f"; mean(1/f) = {found.mean_inverse_density:.2f} (ideal: 1)"
     return [
         ("Propensity", density),
         ("Outcome model", f"{outcome}; R² out of fold = {found.outcome_r2:.2f}"),
-        ("Cross-fitting", f"{fit.settings.folds} folds"),
+        ("Cross-fitting", f"{folds} folds" if folds > 1 else "none is needed"),
         ("Floored densities", f"{found.floored_share:.1%}"),
         ("Effective sample size", f"{found.effective_n:,.0f} of {choice.scores.n:,} rows"),
     ]

@@ -1,22 +1,18 @@
 """What a rule is: the classes, their solver, and a learned rule with its text and its file."""
 
-from cpl_lib.rules.classes import (
-    Additive,
-    Interacting,
-    NeuralNet,
-    PiecewiseLinear,
-    Separable,
-    SingleIndex,
-)
-from cpl_lib.rules.policy import Policy, load_policy
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "Additive",
-    "Interacting",
-    "NeuralNet",
-    "PiecewiseLinear",
-    "Policy",
-    "Separable",
-    "SingleIndex",
-    "load_policy",
-]
+from cpl_lib.support.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from cpl_lib.rules.classes import (
+        Additive,
+        Interacting,
+        NeuralNet,
+        PiecewiseLinear,
+        Separable,
+        SingleIndex,
+    )
+    from cpl_lib.rules.policy import Policy, load_policy
+
+__getattr__, __dir__, __all__ = on_first_use(__name__)

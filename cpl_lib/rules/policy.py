@@ -71,7 +71,12 @@ def save_policy(policy: Policy, path: str | Path, note: str = "") -> None:
 
 
 def load_policy(path: str | Path) -> Policy:
-    """The rule that `save` wrote. It predicts exactly what the original did."""
+    """The rule that `save` wrote to `path`. It predicts exactly what the original did.
+
+    Example, after that of `learn_policy`:
+        >>> fit.save("rule.json")
+        >>> doses = cpl.load_policy("rule.json").predict(data)
+    """
     return read_rule(path, _rebuild)
 
 

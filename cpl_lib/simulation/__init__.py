@@ -16,5 +16,4 @@ if TYPE_CHECKING:
         views,
     )
 
-__all__ = ["designs", "roofs", "study", "theorem_tests", "theorems", "theory", "untidy", "views"]
-__getattr__, __dir__ = on_first_use(__name__)
+__getattr__, __dir__, __all__ = on_first_use(__name__)

@@ -20,7 +20,7 @@ def slope(rows: pd.DataFrame, column: str) -> tuple[float, float]:
     return float(weights @ np.log(sizes["mean"])), float(error)
 
 
-def judge(value: float, error: float, ceiling: float) -> str:
+def verdict(value: float, error: float, ceiling: float) -> str:
     """Whether a value is under its ceiling, over it, or within two standard errors of it."""
     if abs(value - ceiling) <= 2 * error:
         return AS_PREDICTED
@@ -33,7 +33,7 @@ def slopes(results: pd.DataFrame, column: str, ceiling: float | None = None) -> 
     for (arm, design), each in results.dropna(subset=column).groupby(["arm", "design"], sort=False):
         value, error = slope(each, column)
         limit = ROOFS[design].rate if ceiling is None else ceiling
-        rows.append((arm, design, value, error, judge(value, error, limit)))
+        rows.append((arm, design, value, error, verdict(value, error, limit)))
     return pd.DataFrame(rows, columns=["arm", "design", "slope", "se", "verdict"])
 
 

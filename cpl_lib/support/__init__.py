@@ -8,5 +8,4 @@ if TYPE_CHECKING:
     from cpl_lib.support.errors import InputError
     from cpl_lib.support.workers import Workers
 
-__all__ = ["InputError", "Workers"]
-__getattr__, __dir__ = on_first_use(__name__, "errors", "workers")
+__getattr__, __dir__, __all__ = on_first_use(__name__)

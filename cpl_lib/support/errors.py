@@ -60,5 +60,6 @@ def require_integer(setting: str, value: Any, least: int) -> None:
 def require_between(setting: str, value: Any, low: float = -inf, high: float = inf) -> None:
     """Refuse anything but a number strictly between low and high."""
     if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
-        limits = [f" above {low:g}"] * (low > -inf) + [f" below {high:g}"] * (high < inf)
+        sides = {"above": low, "below": high}
+        limits = [f" {side} {limit:g}" for side, limit in sides.items() if abs(limit) < inf]
         raise InputError(f"{setting}={brief(value)}: give a finite number{' and'.join(limits)}.")

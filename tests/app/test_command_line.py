@@ -35,6 +35,7 @@ def test_learn_writes_the_report_the_rule_and_the_doses(file, tmp_path):
         "--id",
         "who",
     ]
+    options += ["--search", "adaptive", "--outliers", "keep"]
     options += ["--set", "treatment_range", "0,10", "--quick", "--out", str(tmp_path / "out")]
     assert cli.main(["learn", str(file), *ROLES, *options]) == 0
 
@@ -50,6 +51,7 @@ def test_learn_writes_the_report_the_rule_and_the_doses(file, tmp_path):
     page = (tmp_path / "out" / "index.html").read_text("utf-8")
     assert "&lt;b&gt;x&lt;/b&gt;" in page and "<b>x</b>" not in page
     assert "left out" in page and "&lt;i&gt;us" in page and "<i>us" not in page
+    assert "adaptive: this project" in page
     assert "my {data}.csv" in page and "say(" not in page
     assert "1 dropped" in page and "Gain over the status quo" in page and "Job Corps" not in page
 

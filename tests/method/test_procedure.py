@@ -28,7 +28,7 @@ def test_the_method_loads_none_of_our_additions():
     loaded = {
         name.split(".")[1] for name in python("-c", code).stdout.split() if "cpl_lib." in name
     }
-    assert loaded == {"method", "tables", "support", "old_paths"}
+    assert loaded == {"method", "rules", "tables", "support", "old_paths"}
 
 
 @pytest.mark.parametrize("favourite", [(0.2, 2), (0.4, 1)])

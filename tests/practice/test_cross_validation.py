@@ -1,4 +1,4 @@
-"""Cross-validation, and its judge."""
+"""Cross-validation, and its evaluation score."""
 
 from dataclasses import replace
 
@@ -14,10 +14,10 @@ from cpl_lib.practice.search.lepski import choose_score
 from cpl_lib.support.streams import assign_folds
 
 
-def test_cv_welfare_is_the_judges_score_on_held_out_folds():
+def test_cv_welfare_is_the_evaluation_score_on_held_out_folds():
     fit = learn(toy(150), penalty="cv", boundary="plain", evaluation_folds=0, bandwidths=[0.3])
-    judge, scores, fold = (
-        fit.choice.judge,
+    common, scores, fold = (
+        fit.choice.evaluation_score,
         fit.choice.scores,
         assign_folds(150, 5, 0, "cross-validation"),
     )
@@ -26,18 +26,18 @@ def test_cv_welfare_is_the_judges_score_on_held_out_folds():
         fits = fit_cells(scores.subset(fold != each), fit.grid, search, final=False)
         rule = fits.policies[0.3, 2]
         for i in np.flatnonzero(fold == each):
-            dose, curve = rule.unit_doses(scores.x[[i]]), judge.scores.curves[i]
-            weight = literal.flat_top((scores.t[i] - dose[0]) / judge.h) / (
-                judge.h * scores.density[i]
+            dose, curve = rule.unit_doses(scores.x[[i]]), common.scores.curves[i]
+            weight = literal.flat_top((scores.t[i] - dose[0]) / common.h) / (
+                common.h * scores.density[i]
             )
             residual = scores.y[i] - np.interp(scores.t[i], CURVE_DOSES, curve)
-            total += np.interp(dose, CURVE_DOSES, curve) + weight * residual / judge.scores.mass(
-                dose, judge.h
+            total += np.interp(dose, CURVE_DOSES, curve) + weight * residual / common.scores.mass(
+                dose, common.h
             )
     assert fit.grid.set_index("k").penalized_welfare[2] == pytest.approx(total[0] / 150)
 
 
-def test_the_judge_narrows_when_its_model_misses_a_sharp_peak(sample):
+def test_the_evaluation_score_narrows_when_its_model_misses_a_sharp_peak(sample):
     rng, n = np.random.default_rng(0), 20_000
     t, rules = rng.random(n), np.linspace(0.2, 0.8, 7)[:, None] * np.ones(n)
     flat = Scores(

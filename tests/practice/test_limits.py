@@ -14,7 +14,7 @@ def test_a_budget_is_spent_where_it_does_most_and_has_the_known_price(search):
     fit = learn(people, budget=16, **SEARCHES[search])
     assert 15.8 < fit.predict(people).mean() <= 16 + 1e-9
     assert miss(fit, people, lambda p: best(p) - 2) < 2
-    assert fit.budget_price == pytest.approx(2 * 0.02 * 6, rel=0.35) and "one more unit" in repr(
+    assert fit.shadow_price == pytest.approx(2 * 0.02 * 6, rel=0.35) and "one more unit" in repr(
         fit
     )
     assert all(rule.predict(people).mean() <= 16 + 1e-9 for rule in fit.resample(2))
@@ -32,8 +32,8 @@ def test_a_budget_goes_to_those_who_gain_most_though_all_would_take_more():
 def test_a_budget_that_does_not_bind_changes_nothing():
     people = study(500)
     fit = learn(people, budget=30)
-    np.testing.assert_allclose(fit.predict(people), learn(people).predict(people), atol=0.3)
-    assert fit.budget_price == 0 and "does not bind" in repr(fit)
+    np.testing.assert_array_equal(fit.predict(people), learn(people).predict(people))
+    assert fit.shadow_price == fit.budget_price == 0 and "does not bind" in repr(fit)
 
 
 @pytest.mark.parametrize("search", SEARCHES)

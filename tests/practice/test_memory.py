@@ -6,7 +6,7 @@ import pytest
 from helpers import learn, toy
 
 import cpl_lib as cpl
-from cpl_lib.practice import memory
+from cpl_lib.practice.search import memory
 from cpl_lib.support import workers
 
 

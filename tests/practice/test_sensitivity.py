@@ -6,7 +6,7 @@ import pytest
 from cpl_lib.method.nuisances.crossfit import CURVE_DOSES
 from cpl_lib.method.scores import Scores
 from cpl_lib.practice import Sensitivity
-from cpl_lib.practice.search.lepski import EvaluationScore
+from cpl_lib.practice.nuisances.scores import EvaluationScore
 
 
 def test_the_bound_covers_a_planted_bias_and_is_nearly_reached():
@@ -17,13 +17,13 @@ def test_the_bound_covers_a_planted_bias_and_is_nearly_reached():
     t = 2 * draw / (1 - tilt + np.sqrt((1 - tilt) ** 2 + 4 * tilt * draw))
     y = u + rng.normal(size=n)
 
-    def judge(density, curves):
+    def score(density, curves):
         return EvaluationScore(
             Scores(y, t, t[:, None], density, curves, 0 * t, None, "triangular", True), 0.1
         )
 
-    short = judge(np.ones(n), np.broadcast_to(0.4 * (2 * CURVE_DOSES - 1), (n, len(CURVE_DOSES))))
-    long = judge(1 + tilt * (2 * t - 1), np.broadcast_to(u[:, None], (n, len(CURVE_DOSES))))
+    short = score(np.ones(n), np.broadcast_to(0.4 * (2 * CURVE_DOSES - 1), (n, len(CURVE_DOSES))))
+    long = score(1 + tilt * (2 * t - 1), np.broadcast_to(u[:, None], (n, len(CURVE_DOSES))))
     found, fair = (Sensitivity.of(each, 0.9, 0.1) for each in (short, long))
     assert abs(fair.gap) < 3 * fair.se and found.gap == pytest.approx(0.64, abs=3 * found.se)
 

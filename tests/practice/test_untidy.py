@@ -12,16 +12,16 @@ from cpl_lib.practice.preparing.transformations import find_transformation
 
 @pytest.mark.parametrize(
     ("column", "action"),
-    [("score", "dropped"), ("hours", "dropped"), ("age", "capped"), ("ability", "capped")],
+    [("score", "trimmed"), ("hours", "trimmed"), ("age", "winsorised"), ("ability", "winsorised")],
 )
-def test_a_wild_value_is_named_and_does_not_decide_the_rule(column, action):
+def test_an_outlier_is_named_and_does_not_decide_the_rule(column, action):
     people = study().rename(index=lambda at: f"P{at}")
     data = people.copy()
     data.loc["P17", column] = 9999
     given, fit = data.copy(), learn(data)
     assert miss(fit, people) < 1.5
     assert f"{column!r}: 9999 in row P17" in fit.warnings[0]
-    assert f"1 {action} for wild values" in repr(fit) and fit.dropped == 0
+    assert f"1 {action} for outliers" in repr(fit) and fit.dropped == 0
     pd.testing.assert_frame_equal(data, given)
 
 
@@ -29,11 +29,13 @@ def test_a_wild_value_is_named_and_does_not_decide_the_rule(column, action):
     ("options", "rows"),
     [
         ({"wild": "keep"}, 300),
+        ({"outliers": "keep"}, 300),
+        ({"penalty": None, "outliers": "trim"}, 299),
         ({"penalty": "holdout"}, 300),
         ({"penalty": None, "wild": "tame"}, 299),
     ],
 )
-def test_the_keyword_and_the_penalty_say_whether_wild_values_stay(options, rows):
+def test_the_keyword_and_the_penalty_say_whether_outliers_stay(options, rows):
     data = study(300)
     data.loc[17, "score"] = 9999
     fit = learn(data, effort=0.1, **options)
@@ -41,14 +43,14 @@ def test_the_keyword_and_the_penalty_say_whether_wild_values_stay(options, rows)
     assert ("They were kept" in fit.warnings[0]) == (rows == 300)
 
 
-def test_a_wild_row_is_found_among_rows_with_missing_values():
+def test_an_outlying_row_is_found_among_rows_with_missing_values():
     data = study(300)
     data.loc[:9, "age"], data.loc[17, "score"] = np.nan, 9999
     fit = learn(data, missing="drop")
     assert fit.dropped == 10 and set(fit.sample.rows) == set(range(10, 300)) - {17}
 
 
-def test_a_long_tail_is_not_wild_but_a_repeated_code_is():
+def test_a_long_tail_is_no_outlier_but_a_repeated_code_is():
     rng = np.random.default_rng(0)
     assert np.mean([find_outliers(rng.lognormal(0, 1, 2000)).any() for _ in range(200)]) < 0.03
     assert not find_outliers(1.0 * (rng.random(2000) < 0.001)).any()
@@ -56,7 +58,7 @@ def test_a_long_tail_is_not_wild_but_a_repeated_code_is():
     np.testing.assert_array_equal(find_outliers(ages), ages == 9999)
 
 
-def test_only_a_long_tail_is_bent():
+def test_only_a_long_tail_is_transformed():
     rng = np.random.default_rng(0)
     assert find_transformation(rng.random(2000)) == find_transformation(rng.normal(size=2000)) == ()
     for sign in (1, -1):
@@ -108,12 +110,13 @@ def test_one_dose_for_all_is_chosen_where_it_is_best():
 
 
 def test_idle_covariates_move_the_rule_far_less_than_the_one_that_matters():
+    """They do move it: docs/default.md records that limit."""
     people, moved, missed = study(), [], []
     for seed in (1, 2, 3):
         idle = pd.DataFrame(np.random.default_rng(seed).normal(size=(len(people), 30)))
         data = people.join(idle.add_prefix("x"))
         fit = learn(data, covariates=["age", *data.filter(like="x")])
-        assert len(fit.policy.policy_class.used(fit.policy.parameters, 31)) < 31 / 4
+        assert len(fit.policy.policy_class.used(fit.policy.parameters, 31)) < 5
         moved.append(fit.predict(data.assign(age=40)).std())
         missed.append(miss(fit, data))
     assert np.mean(moved) < best(people).std() / 4 and np.mean(missed) < 1.5
@@ -180,7 +183,9 @@ def test_given_complexities_and_bandwidths_are_the_ones_searched():
         ({"policy_class": []}, "empty list"),
         ({"policy_class": [cpl.Additive(), cpl.Separable]}, "with its brackets"),
         ({"wild": "tamed"}, "Did you mean 'tame'"),
-        ({"judge": 0.2}, "give a pair"),
+        ({"outliers": "tame"}, "outliers='tame' is not known"),
+        ({"judge": 0.2}, "judge=0.2: give a pair"),
+        ({"evaluation_score": 0.2}, "evaluation_score=0.2: give a pair"),
     ],
 )
 def test_a_bad_setting_is_named(setting, message):

@@ -35,6 +35,11 @@ from cpl_lib.classes import CLASSES, separable
 assert CLASSES["Separable"] is separable.Separable is cpl.Separable
 import cpl_lib.app.jtpa as jtpa
 assert jtpa is cpl.replication.jtpa and jtpa.__spec__.name == "cpl_lib.replication.jtpa"
+from cpl_lib.practice.judge import Judge
+from cpl_lib.practice.wild import WildValues, find_wild
+assert Judge is cpl.practice.nuisances.scores.EvaluationScore
+assert cpl.method.classes.additive.Additive is cpl.method.Additive is cpl.rules.Additive
+assert cpl.practice.surface.model.fit_outcome is cpl.practice.nuisances.smooth.model.fit_outcome
 assert not hasattr(cpl.method.nuisances.linear, "regression_table")
 assert not hasattr(cpl, "nothing") and not hasattr(cpl.penalties, "nothing")
 """

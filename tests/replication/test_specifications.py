@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import cpl_lib as cpl
 from cpl_lib.app import cli
 from cpl_lib.replication import CommonScore, jtpa, specifications
 from cpl_lib.replication.specifications import SMALL, Specification
@@ -28,8 +29,19 @@ def score(raw):
 def test_the_common_score_finds_a_planted_welfare(score):
     rows = score.references().set_index("name")
     for name, row in rows.iterrows():
-        assert abs(row.welfare - 10_000 - 300 * row.held_out_weeks) < 3.5 * row.se + 10, name
+        # At the top of the range the window is one-sided, a limit that docs/default.md records.
+        slack = 100 if name == "best constant" else 10
+        assert abs(row.welfare - 10_000 - 300 * row.held_out_weeks) < 3.5 * row.se + slack, name
     assert rows.held_out_weeks["best constant"] > 28 and rows.gain["status quo"] == 0
+
+
+def test_the_common_score_is_evaluate_policys(raw, score):
+    """But for a column of noise among the controls, which stands for the constant rule."""
+    data = jtpa.with_categories(score.data)
+    theirs = cpl.evaluate_policy(11, data, **jtpa.ROLES, cost=200, outliers="keep")
+    ours = score.value(11.0)
+    assert ours["welfare"] == pytest.approx(theirs.estimate.iloc[0], abs=0.2 * ours["se"])
+    assert [ours["se"], ours["gain_se"]] == pytest.approx(list(theirs.se[:2]), rel=0.03)
 
 
 def test_a_placebo_cuts_the_link_and_is_valued_on_the_real_earnings(raw, score):

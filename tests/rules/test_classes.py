@@ -8,9 +8,9 @@ from helpers import learn, toy
 
 import cpl_lib as cpl
 from cpl_lib.method.fitting import as_policy
-from cpl_lib.method.scores import z_order
 from cpl_lib.rules.classes.index import sign_pattern_bound
 from cpl_lib.rules.solvers.search import Search
+from cpl_lib.rules.solvers.table import z_order
 from cpl_lib.simulation import designs
 from cpl_lib.tables.columns import Axis
 

@@ -11,8 +11,9 @@ from scipy.optimize import linprog
 from cpl_lib import InputError, Separable
 from cpl_lib.method import fitting
 from cpl_lib.method.fitting import fit_cells
-from cpl_lib.method.scores import Table, tabulate
+from cpl_lib.method.scores import tabulate
 from cpl_lib.rules.solvers.search import Maximiser, Search, screen_flips
+from cpl_lib.rules.solvers.table import Table
 
 FALLING = Separable("decreasing")
 

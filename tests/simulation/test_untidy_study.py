@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cpl_lib.simulation import untidy
+from cpl_lib.simulation import harness, untidy
 from cpl_lib.simulation.untidy import rivals, study
 
 
@@ -39,8 +39,8 @@ def test_the_comparison_takes_the_best_rival_and_can_show_a_loss():
 
 def test_a_design_is_clearly_undercovered_only_on_enough_runs():
     def top(runs):
-        errors = {f"{name}_error": np.resize([0, 0, 0, 0, 9], runs) for name in study.VALUES}
-        errors |= {f"{name}_se": 1 for name in study.VALUES}
+        errors = {f"{name}_error": np.resize([0, 0, 0, 0, 9], runs) for name in harness.VALUES}
+        errors |= {f"{name}_se": 1 for name in harness.VALUES}
         return untidy.coverage_by_design(pd.DataFrame({"design": "a", **errors}))["at most"].item()
 
     assert top(200) < 0.9 < top(10)

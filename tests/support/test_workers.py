@@ -75,6 +75,13 @@ def test_a_changed_input_is_never_answered_from_the_cache(tmp_path, change):
     assert after.equals(learn(**options).grid) and not after.equals(before)
 
 
+def test_an_entry_holds_its_arrays_and_nothing_else(tmp_path):
+    cache.store(tmp_path, "a" * 40, {"x": np.arange(3)})
+    assert list(cache.fetch(tmp_path, "a" * 40)) == ["x"]
+    with pytest.raises(TypeError, match="no pickles"):
+        cache.store(tmp_path, "b" * 40, {"x": np.array([None])})
+
+
 def test_changed_code_is_never_answered_from_the_cache(tmp_path, computed, monkeypatch):
     learn(toy(200), cache=tmp_path)
     count = len(computed)
@@ -86,7 +93,7 @@ def test_changed_code_is_never_answered_from_the_cache(tmp_path, computed, monke
 def test_the_key_covers_the_code_of_every_package(tmp_path):
     shutil.copytree(ROOT / "cpl_lib", tmp_path / "cpl_lib")
     code, digests = "from cpl_lib.support import cache; print(cache.code_digest())", set()
-    edited = ["method/scores.py", "practice/automatic.py", "simulation/designs.py"]
+    edited = ["method/scores.py", "practice/search/budget.py", "simulation/designs.py"]
     for name in edited:
         with (tmp_path / "cpl_lib" / name).open("a") as file:
             file.write("# an edit\n")

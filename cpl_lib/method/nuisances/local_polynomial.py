@@ -1,6 +1,7 @@
 """The appendix's conditional density: the local polynomial estimator of the package lpcde."""
 
 import itertools
+import threading
 import warnings
 from typing import Any, Self
 
@@ -14,6 +15,7 @@ from cpl_lib.support.errors import InputError, require_between
 DOSES = np.linspace(0, 1, 21)
 POINTS = {1: 15, 2: 7, 3: 4}  # evaluations along each continuous column, by their number
 FEW_VALUES, LEAST_ROWS, MOST_ROWS = 4, 40, 20_000
+_QUIET = threading.Lock()  # the filters of warnings are shared by all threads
 
 
 class LocalPolynomialDensity(BaseEstimator):
@@ -77,7 +79,7 @@ class LocalPolynomialDensity(BaseEstimator):
             return (values - like.mean(axis=0)) / like.std(axis=0, ddof=1)
 
         options = {"bw": bandwidth, "cov_flag": "off", "rbc": False}
-        with warnings.catch_warnings(action="ignore"):  # of empty windows, which are counted below
+        with _QUIET, warnings.catch_warnings(action="ignore"):  # of empty windows, counted below
             fits = [
                 lpcde(standard(z, z), standard(t, t), standard(DOSES, t), standard(x, z), **options)
                 for x in np.array(list(itertools.product(*axes)))

@@ -107,12 +107,12 @@ def _affordable(scales: Scales) -> Array:
 
 
 def best_constant_words(scales: Scales) -> str:
-    limits = ["within the data's range"]
+    words = ["one dose for everybody"]
     if scales.allowed_doses:
-        limits = ["from {:g} to {:g}".format(*scales.allowed_doses)]
+        words.append("from {:g} to {:g}".format(*scales.allowed_doses))
     if scales.budget is not None:
-        limits.append(f"within the budget of {scales.budget:g}")
-    return f"the best single {scales.treatment.name} for everybody, {' and '.join(limits)}"
+        words.append(f"within the budget of {scales.budget:g}")
+    return ", ".join(words)
 
 
 def value_of_search(

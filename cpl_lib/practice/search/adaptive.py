@@ -9,7 +9,6 @@ import pandas as pd
 
 from cpl_lib.method.nuisances.crossfit import (
     CURVE_DOSES,
-    Learners,
     Nuisances,
     along_curves,
     require_folds,
@@ -27,7 +26,7 @@ from cpl_lib.practice.nuisances.propensity import Propensity, evaluation_window,
 from cpl_lib.practice.nuisances.scores import WindowScores
 from cpl_lib.practice.nuisances.smooth.model import SmoothModel, find_point_mass
 from cpl_lib.practice.preparing.transformations import transformed, within_support
-from cpl_lib.practice.search.base import Choice, PolicySearch
+from cpl_lib.practice.search.base import Choice, PolicySearch, Task
 from cpl_lib.practice.search.budget import charged, choose_within_budget
 from cpl_lib.practice.search.classes import best_of_each, winner
 from cpl_lib.practice.search.climbing import WINDOWS, Cell, fit_rules
@@ -39,7 +38,6 @@ from cpl_lib.rules.policy import Policy
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.sampling import resamples
 from cpl_lib.support.streams import assign_folds
-from cpl_lib.support.workers import Workers
 from cpl_lib.tables.sample import Sample
 
 SWAPPED_ROWS = 1000
@@ -118,36 +116,21 @@ class AdaptiveSearch(PolicySearch):
         return sample, sample
 
     @classmethod
-    def run(
-        cls,
-        sample: Sample,
-        learners: Learners,
-        classes: Sequence[PolicyClass],
-        settings: Settings,
-        workers: Workers,
-        parts: Sequence[Array],
-    ) -> list[Choice]:
+    def run(cls, task: Task, parts: Sequence[Array]) -> list[Choice]:
+        sample, settings, workers = task.sample, task.settings, task.workers
         if settings.folds != settings.cv_folds:
             require_folds(settings.folds, sample.n)
-        propensity = fit_propensity(
-            sample, learners.density, settings.folds, settings.seed, workers
+        found = fit_propensity(
+            sample, task.learners.density, settings.folds, settings.seed, workers
         )
-        outcome = outcome_of(learners.outcome, settings.seed)
-        tasks = [
-            (sample, rows, propensity, outcome, classes, settings)
-            for rows in (np.ones(sample.n, dtype=bool), *parts)
-        ]
-        return workers.map("Searching", _choose_on, tasks)
+        every = np.ones(sample.n, dtype=bool)
+        return workers.map(
+            "Searching", _choose_on, [(task, found, rows) for rows in (every, *parts)]
+        )
 
-    def __init__(
-        self,
-        sample: Sample,
-        propensity: Propensity,
-        outcome: Outcome,
-        classes: Sequence[PolicyClass],
-        settings: Settings,
-    ) -> None:
-        self.sample, self.outcome, self.classes, self.settings = sample, outcome, classes, settings
+    def __init__(self, task: Task, propensity: Propensity) -> None:
+        self.task, sample, settings = task, task.sample, task.settings
+        self.outcome = outcome = outcome_of(task.learners.outcome, settings.seed)
         cv_fold, fold = (
             assign_folds(sample.n, count, settings.seed, "cross-validation", sample.cluster)
             for count in (settings.cv_folds, settings.folds)
@@ -165,7 +148,7 @@ class AdaptiveSearch(PolicySearch):
         self.scores = outcome.for_fitting(self.cross_fitted.subset(rows), part, (self.model, 0))
 
     def choose(self, price: float) -> Choice:
-        sample, every = charged(self.sample, price), self.cross_fitted.charged(price)
+        sample, every = charged(self.task.sample, price), self.cross_fitted.charged(price)
         part, scores, few = (
             sample.subset(self.rows),
             every.subset(self.rows),
@@ -173,10 +156,10 @@ class AdaptiveSearch(PolicySearch):
         )
         least = PRICE * _parameter_price(scores, scores.mean(scores.curves.max(axis=1)), sample.n)
         modifiers = self.outcome.modifiers(every.curves[few], sample.subset(few), self.model, least)
-        classes = narrowed(self.classes, part, modifiers, scores.curves)
+        classes = narrowed(self.task.classes, part, modifiers, scores.curves)
 
         whole = self.outcome.for_fitting(scores, part, (self.model, 0))
-        rules = fit_rules(whole, classes, self.settings)
+        rules = fit_rules(whole, classes, self.task.settings)
         grid = pd.DataFrame(list(rules), columns=["class", "h", "k"]).assign(
             vc=[classes[at].vc_bound(k, sample.x.shape[1]) for at, _, k in rules],
             welfare=[whole.mean(whole.at(r.unit_doses(part.x), r.h)) for r, _ in rules.values()],
@@ -204,13 +187,13 @@ class AdaptiveSearch(PolicySearch):
 
     def demand(self, price: float) -> float:
         """That of each person's own best dose."""
-        dose = self.sample.scales.treatment
+        dose = self.task.sample.scales.treatment
         doses = dose.from_unit(dose.nearest_allowed(CURVE_DOSES, unit=True))
         return self.scores.mean(doses[(self.scores.curves - price * doses).argmax(axis=1)])
 
     def refit(self, choice: Choice, price: float) -> list[Policy]:
         ks = sorted({int(k) for k in choice.grid.k if k <= choice.policy.k})
-        return _refit(choice.policy, self.scores.charged(price), self.settings, ks)
+        return _refit(choice.policy, self.scores.charged(price), self.task.settings, ks)
 
     def _cross_validate(
         self, scores: WindowScores, part: Sample, classes: Sequence[PolicyClass]
@@ -218,10 +201,10 @@ class AdaptiveSearch(PolicySearch):
         """Each cell's doses, from rules fitted without those rows; and their plug-in welfare."""
         doses: dict[Cell, Array] = {}
         modelled, weight = np.zeros(()), part.relative_weight * np.ones(part.n)
-        for each in range(self.settings.cv_folds):
+        for each in range(self.task.settings.cv_folds):
             held, smooth = self.cv_fold == each, (self.model, 1 + each)
             fitting = self.outcome.for_fitting(scores.subset(~held), part.subset(~held), smooth)
-            for cell, (rule, _) in fit_rules(fitting, classes, self.settings).items():
+            for cell, (rule, _) in fit_rules(fitting, classes, self.task.settings).items():
                 doses.setdefault(cell, np.empty(part.n))[held] = rule.unit_doses(part.x[held])
             given = np.column_stack([each[held] for each in doses.values()])
             predicted = self.outcome.at(scores.subset(held), part.subset(held), smooth, given)
@@ -229,18 +212,8 @@ class AdaptiveSearch(PolicySearch):
         return np.array(list(doses.values())), modelled / part.n
 
 
-def _choose_on(
-    sample: Sample,
-    rows: Array,
-    propensity: Propensity,
-    outcome: Outcome,
-    classes: Sequence[PolicyClass],
-    settings: Settings,
-) -> Choice:
-    search = AdaptiveSearch(
-        sample.subset(rows), propensity.subset(rows), outcome, classes, settings
-    )
-    return choose_within_budget(search)
+def _choose_on(task: Task, propensity: Propensity, rows: Array) -> Choice:
+    return choose_within_budget(AdaptiveSearch(task.on(rows), propensity.subset(rows)))
 
 
 def _refit(policy: Policy, scores: WindowScores, settings: Settings, ks: list[int]) -> list[Policy]:

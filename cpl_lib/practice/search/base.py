@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,18 @@ from cpl_lib.rules.policy import Policy
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.workers import Workers
 from cpl_lib.tables.sample import Sample
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Task:
+    sample: Sample
+    learners: Learners  # each a user's, or None
+    classes: Sequence[PolicyClass]
+    settings: Settings
+    workers: Workers
+
+    def on(self, rows: Array) -> Self:
+        return replace(self, sample=self.sample.subset(rows))
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -68,7 +80,7 @@ class PolicySearch(ABC):
     """A search on one set of rows. The class methods set it up, and run it on several."""
 
     default_classes: ClassVar[tuple[PolicyClass, ...]]
-    sample: Sample
+    task: Task
     scores: Scores  # before any shadow price
 
     @classmethod
@@ -83,16 +95,8 @@ class PolicySearch(ABC):
 
     @classmethod
     @abstractmethod
-    def run(
-        cls,
-        sample: Sample,
-        learners: Learners,
-        classes: Sequence[PolicyClass],
-        settings: Settings,
-        workers: Workers,
-        parts: Sequence[Array],
-    ) -> list[Choice]:
-        """The choice on all the rows, and then on each part. A learner is a user's, or None."""
+    def run(cls, task: Task, parts: Sequence[Array]) -> list[Choice]:
+        """The choice on all the rows, and then on each part."""
 
     # The rest is what `budget.choose_within_budget` needs. A price is a further cost of the dose.
 

@@ -21,8 +21,8 @@ def choose_within_budget(search: PolicySearch) -> Choice:
     Spending can jump with the price, so no price need spend the budget exactly. So each rule met
     on the way is stretched to spend it, and the best is kept.
     """
-    sample, scores, budget = search.sample, search.scores, search.sample.scales.budget
-    if budget is None:
+    sample, scores = search.task.sample, search.scores
+    if (budget := sample.scales.budget) is None:
         return search.choose(0.0)
     start = _least_price(lambda price: search.demand(price) > budget, sample)
     choice, met = search.choose(start), list[Policy]()

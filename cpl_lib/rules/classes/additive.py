@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from cpl_lib.rules.classes.base import Pairs, Parameters, PolicyClass, Sieve
+from cpl_lib.rules.classes.separable import hat_basis
 from cpl_lib.rules.classes.wording import broken_line, number
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.compiling import compiled
@@ -70,11 +71,6 @@ def _backward(theta: Array, shape: Array, x: Array, slopes: Array, gradient: Arr
             gradient[j + m + 1] += pulls[i] * u * (1 - v)
             gradient[j + m + 1 + step] += pulls[i] * u * v
         at += (k + 1) * (m + 1)
-
-
-def _hats(values: Array, segments: int) -> Array:
-    """The weight of each knot at each value."""
-    return np.maximum(1 - np.abs(values[:, None] * segments - np.arange(segments + 1)), 0)
 
 
 def _grids(theta: Array, shape: Array) -> list[Array]:
@@ -134,7 +130,7 @@ class Additive(PolicyClass):
         refined[0] = theta[0]
         for old, new in zip(_grids(theta, coarse.shape), _grids(refined, fine.shape)):
             down, across = (
-                _hats(np.linspace(0, 1, a), b - 1) for a, b in zip(new.shape, old.shape)
+                hat_basis(np.linspace(0, 1, a), b - 1) for a, b in zip(new.shape, old.shape)
             )
             new[:] = down @ old @ across.T
         return refined
@@ -143,7 +139,7 @@ class Additive(PolicyClass):
         """By least squares. A faint penalty on bends draws the lines where there is nobody."""
         blocks, penalties = [np.ones((len(x), 1))], [np.zeros((1, 1))]
         for p, k, q, m in sieve.shape.reshape(-1, 4):
-            block = _hats(x[:, p], k)[:, :, None] * _hats(x[:, q], m)[:, None, :]
+            block = hat_basis(x[:, p], k)[:, :, None] * hat_basis(x[:, q], m)[:, None, :]
             down, across = (np.diff(np.eye(each + 1), 2, axis=0) for each in (k, m))
             blocks.append(block.reshape(len(x), -1))
             penalties.append(
@@ -165,7 +161,7 @@ class Additive(PolicyClass):
             for column, line in [(p, down), (q, across)] if m else [(p, down)]:
                 known = found.get(str(column), 0 * line)
                 knots = np.linspace(0, 1, len(known))
-                found[str(column)] = known + _hats(knots, len(line) - 1) @ (line - line[0])
+                found[str(column)] = known + hat_basis(knots, len(line) - 1) @ (line - line[0])
         return {"constant": np.array(constant), **found}
 
     def used(self, parameters: Parameters, d: int) -> list[int]:
@@ -174,7 +170,7 @@ class Additive(PolicyClass):
     def doses(self, parameters: Parameters, x: Array) -> Array:
         total = np.full(len(x), parameters["constant"])
         for columns, heights in _terms(parameters):
-            hats = [_hats(x[:, p], size - 1) for p, size in zip(columns, heights.shape)]
+            hats = [hat_basis(x[:, p], size - 1) for p, size in zip(columns, heights.shape)]
             total += np.einsum("ia,a->i" if len(hats) == 1 else "ia,ib,ab->i", *hats, heights)
         return np.clip(total, 0, 1)
 

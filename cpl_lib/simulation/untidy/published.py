@@ -18,7 +18,7 @@ def zhu(wavy: bool, observational: bool) -> Design:
     def mean(t: Any, p: Any) -> Any:
         return wavy * (1 + 0.5 * np.cos(2 * np.pi * p.x1)) - 10 * (t - special.expit(p.x1)) ** 2
 
-    name = "Zhu" + ", wavy" * wavy + ", observational" * observational
+    name = "Zhu" + (", wavy" if wavy else "") + (", observational" if observational else "")
     return Design(
         name, ROWS, lambda n, rng: numbered(rng.normal(size=(n, 1))), dose, mean, normal(0.5)
     )

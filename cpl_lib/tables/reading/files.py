@@ -67,8 +67,22 @@ def read_table(
 ) -> pd.DataFrame:
     """A file as a DataFrame. Each option is worked out from the file unless it is given.
 
-    Rows count from 1, and `header_row=0` says that there are no names. What is left out or
-    guessed comes as a warning, and in `attrs["reading_notes"]`. See docs/files.md.
+    What is left out or guessed comes as a warning, and in `attrs["reading_notes"]`.
+
+    Args:
+        path: A file in any format of docs/files.md.
+        encoding, delimiter, decimal: Of a text file.
+        header_row, last_row: Counting from 1. `header_row=0` says that there are no names.
+        sheet: Of a workbook, or the file in an archive.
+        value_labels: Whether labelled codes become their labels.
+        max_megabytes: A larger file is refused.
+        dash: Whether a lone dash is "zero" or "missing".
+        text_columns, number_columns: Columns to read so, whatever they look like.
+
+    Example, after that of `learn_policy`:
+        >>> data.to_csv("people.csv", sep=";", decimal=",", index=False)
+        >>> cpl.read_table("people.csv").shape
+        (1000, 5)
     """
     require_choice("decimal", decimal, [None, ".", ","])
     require_choice("dash", dash, [None, "zero", "missing"])

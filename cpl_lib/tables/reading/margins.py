@@ -33,7 +33,8 @@ def left_out(rows: pd.DataFrame, where: str, remedy: str = "") -> str:
     numbers = numbers if len(rows) < 7 else f"{first} to {last} ({len(rows):,} of them)"
     shown = brief(", ".join(str(c).strip() for c in rows.iloc[0].dropna() if c != ""))
     which = f"Row {first}, {where}, was" if len(rows) == 1 else f"Rows {numbers}, {where}, were"
-    return f"{which} left out: {shown}{' and so on' * (len(rows) > 1)}. {remedy}".strip()
+    more = " and so on" if len(rows) > 1 else ""
+    return f"{which} left out: {shown}{more}. {remedy}".strip()
 
 
 def without_footnotes(body: pd.DataFrame, numeric: pd.Series, notes: list[str]) -> pd.DataFrame:
@@ -112,10 +113,10 @@ def without_side_notes(
     if aside:
         cells = pd.concat([names[aside], body[aside].stack()])
         shown = cells[cells != ""]
+        noun, more = ("cell", "") if len(shown) == 1 else ("cells", " and so on")
         notes.append(
-            f"{len(shown):,} {'cell' if len(shown) == 1 else 'cells'} beside the table "
-            f"{'was' if len(shown) == 1 else 'were'} left out: {brief(shown.iloc[0])}"
-            f"{' and so on' * (len(shown) > 1)}. A named column next to the others is always kept."
+            f"{len(shown):,} {noun} beside the table {'were' if more else 'was'} left out: "
+            f"{brief(shown.iloc[0])}{more}. A named column next to the others is always kept."
         )
     return names.drop(aside)
 

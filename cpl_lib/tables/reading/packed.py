@@ -31,8 +31,9 @@ class Limit:
 
     def check(self, size: float, more: bool = False) -> None:
         if size > self.megabytes * 1e6:
+            over = "over " if more else ""
             raise InputError(
-                f"{self.file} holds {'over ' * more}{size / 1e6:,.0f} MB, and the limit is "
+                f"{self.file} holds {over}{size / 1e6:,.0f} MB, and the limit is "
                 f"{self.megabytes:g} MB. Keep only the columns that you need, or raise "
                 "max_megabytes."
             )

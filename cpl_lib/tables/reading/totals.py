@@ -69,7 +69,7 @@ def _find_subtotals(numbers: Array, labels: dict[int, pd.Series], people: Array)
     spread = np.nanstd(others, axis=0)
     for before, row, after in zip(edges, rows, edges[2:]):
         groups = [numbers[before + 1 : row], numbers[row + 1 : after]]
-        for group in groups + [others] * (row in (rows[0], rows[-1])):
+        for group in [*groups, others] if row in (rows[0], rows[-1]) else groups:
             misses, chance = _compare(numbers[row], group, spread)
             people[row] &= misses > 0 or chance > LABELLED
 

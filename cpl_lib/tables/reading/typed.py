@@ -49,9 +49,8 @@ def _apply_labels(data: pd.DataFrame, name: str, labels: Mapping[Any, str], orde
     codes = sorted(code for code in data[name].dropna().unique() if code != "")
     if codes and all(code in labels for code in codes):
         uses, numbered = Counter(labels[code] for code in codes), not isinstance(codes[0], str)
-        names = {
-            c: labels[c] + f" ({c:{'.15g' * numbered}})" * (uses[labels[c]] > 1) for c in codes
-        }
+        coded = {c: f"{labels[c]} ({c:.15g})" if numbered else f"{labels[c]} ({c})" for c in codes}
+        names = {c: coded[c] if uses[labels[c]] > 1 else labels[c] for c in codes}
         data[name] = pd.Categorical(data[name].map(names), [*names.values()], ordered and numbered)
         if numbered:
             data.attrs.setdefault(CODES, {})[name] = {v: float(c) for c, v in names.items()}

@@ -218,7 +218,7 @@ def _bare(text: pd.Series) -> pd.Series:
 
 def _parse(text: pd.Series, mark: str) -> pd.Series | None:
     group = f"[{',' if mark == '.' else '.'} '’]"
-    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" * (mark == ".")
+    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if mark == "." else ""
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+{lakhs})"
     number = rf"[+-]?(?:(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?|inf|infinity)"
     if not text.str.fullmatch(number, case=False).all():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cpl_lib.practice.nuisances.scores import DoseShares, window
+from cpl_lib.practice.nuisances.propensity import DoseShares, window
 from cpl_lib.practice.nuisances.smooth import evidence
 from cpl_lib.practice.nuisances.smooth.model import fit_outcome
 from cpl_lib.practice.nuisances.smooth.noise import best_limit
@@ -65,12 +65,14 @@ def test_the_model_finds_a_moving_peak_and_the_column_that_moves_it():
     np.testing.assert_allclose(model.curves(z, np.tile(doses, (3000, 1))), model.curves(z, doses))
 
 
-def test_the_windows_weights_average_one_at_the_ends_and_on_a_heap():
+def test_the_windows_weights_average_one_at_the_ends_and_on_a_point_mass():
     rng = np.random.default_rng(0)
     z = rng.normal(size=(20_000, 2))
     t = (rng.random(20_000) > 0.3) * stats.norm.cdf(0.5 * z[:, 0] + rng.normal(size=20_000))
-    spread, kind = DoseShares.fit(z, t, rng.permutation(20_000))
+    spread, stratum = DoseShares.fit(z, t, rng.permutation(20_000))
     for dose in (0.0, 0.5, 1.0):
-        weights = window((t - dose) / 0.08) / spread.mean_window(kind, np.full(20_000, dose), 0.08)
+        weights = window((t - dose) / 0.08) / spread.mean_window(
+            stratum, np.full(20_000, dose), 0.08
+        )
         for half in (z[:, 0] < 0, z[:, 0] > 0):
             assert weights[half].mean() == pytest.approx(1, abs=0.15)

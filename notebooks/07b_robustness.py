@@ -137,14 +137,17 @@ robustness.summary(table)
 
 # %%
 real = table.query("kind == 'specification'")
-paper = references.set_index("name").loc["published rule"]
+paper, week = (
+    references.set_index("name").loc[r] for r in ("published rule", "1 week for everybody")
+)
 say(f"""Of {len(real)} specifications, {(real.mean_weeks < 1.5).sum()} give under one and a half
     weeks on average. The mean dose runs from {real.mean_weeks.min():.1f} to
     {real.mean_weeks.max():.1f} weeks. The held-out gain is above the published rule's in
-    {(real.gain > paper.gain).sum()}, and above the best constant's in
-    {(real.gain > references.gain.max() + 1).sum()}. These counts describe our list, and are not
-    probabilities. Rules that were learned at a lower cost are still charged the paper's cost here,
-    which counts against them.""")
+    {(real.gain > paper.gain).sum()}. It is above one week's in
+    {(real.gain > week.gain + 1).sum()}, by at most {real.gain.max() - week.gain:,.0f} dollars,
+    where one week's own gain has a standard error of {week.gain_se:,.0f}. These counts describe
+    our list, and are not probabilities. Rules that were learned at a lower cost are still charged
+    the paper's cost here, which counts against them.""")
 
 # %% [markdown]
 # ## The placebo
@@ -197,13 +200,15 @@ run.show(
 )
 
 # %%
+blurred = f"{found.strength(1.96):.1%} would bring zero into the interval."
+if low < 0 < high:
+    blurred = "The interval holds zero even with no confounder."
 explained = 1 - np.mean(scores.residuals**2) / scores.y.var()
 say(f"""**What to see.** Beyond the black line, the ranking could reverse. With equal shares that
-    takes {found.strength():.1%} of each (the dot), and {found.strength(1.96):.1%} would bring zero
-    into the interval. For scale, the dose and everything that we do observe explain
-    {explained:.0%} of the variance in net earnings. In plain terms, it is enough that those who
-    left after a week would have earned {abs(found.gap):,.0f} dollars more at any dose, over 30
-    months, than their observed twins who stayed for eleven. That is
+    takes {found.strength():.1%} of each (the dot). {blurred} For scale, the dose and everything
+    that we do observe explain {explained:.0%} of the variance in net earnings. In plain terms, it
+    is enough that those who left after a week would have earned {abs(found.gap):,.0f} dollars more
+    at any dose, over 30 months, than their observed twins who stayed for eleven. That is
     {abs(found.gap) / scores.residuals.std():.2f} standard deviations of unexplained earnings.""")
 
 # %% [markdown]
@@ -213,12 +218,12 @@ say(f"""**What to see.** Beyond the black line, the ranking could reverse. With 
 #   and nuisance models. It does not stand with IPW, with $h$ read in weeks, or under holdout with
 #   no cost. When the shortest spells are cut, the rule moves to the new shortest. It means "as
 #   little as the data allow", and the placebo shares it.
-# - **The longer answers do worse on held-out people.** With $h$ in weeks the window holds a handful
-#   of people, and the rule follows their luck. IPW is biased at the ends of the range, as notebook
-#   3 noted, which can push its rule inward, toward the paper's.
-# - **What survives** is that no specification beats the shortest constant dose on held-out people,
-#   net of the paper's cost. These data show no gain from longer or tailored training that repays
-#   that cost.
+# - **The longest answers do worse on held-out people.** With $h$ in weeks the window holds a
+#   handful of people, and the rule follows their luck. IPW is biased at the ends of the range, as
+#   notebook 3 noted, which can push its rule inward, toward the paper's.
+# - **What survives** is that no specification clearly beats the shortest constant dose on held-out
+#   people, net of the paper's cost. These data show no gain from longer or tailored training that
+#   repays that cost. Few people trained for just a week, so they do not show that it is best.
 # - **That is not advice.** It assumes unconfoundedness, and a confounder of modest strength could
 #   reverse it. Leaving a course because one has found work is just such a factor.
 #
@@ -263,8 +268,9 @@ robustness.readable(table)
 # <details><summary>Solution</summary>
 #
 # ```python
-# lucky = (raw.hour_train < 120) & (np.random.default_rng(seed).random(len(raw)) < 0.2)
-# adjusted = CommonScore.of(raw.assign(earnings=raw.earnings - 10_000 * lucky))
+# rows = score.data
+# lucky = (rows.weeks < 3) & (rows.weeks.rank(method="first") % 5 == 0)
+# adjusted = CommonScore.of(rows.assign(earnings=rows.earnings - 10_000 * lucky))
 # again = Sensitivity.of(adjusted.evaluation_score, adjusted.unit(1), adjusted.unit(11))
 # print(f"{found.gap:,.0f} dollars before, {again.gap:,.0f} after")
 # ```
@@ -273,21 +279,21 @@ robustness.readable(table)
 #
 # </details>
 #
-# **3. The score is a choice too.** Value one week against eleven with half, and with twice, the
-# score's bandwidth. What moves more, the gap or its standard error?
+# **3. The score is a choice too.** Value one week against eleven with twice, and with four times,
+# the score's bandwidth. What moves more, the gap or its standard error?
 #
 # <details><summary>Solution</summary>
 #
 # ```python
 # from dataclasses import replace
 #
-# for factor in (0.5, 1, 2):
+# for factor in (1, 2, 4):
 #     other = replace(score.evaluation_score, h=factor * h)
 #     each = Sensitivity.of(other, score.unit(1), score.unit(11))
 #     print(f"{factor}: {each.gap:,.0f} ({each.se:,.0f})")
 # ```
 #
-# The standard error falls by about $\sqrt{2}$ with each doubling. If the gap moves by more than
+# The standard error falls by up to $\sqrt{2}$ with each doubling. If the gap moves by more than
 # that error, the estimate leans on the few people nearest to each dose.
 #
 # </details>

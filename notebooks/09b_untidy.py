@@ -83,9 +83,9 @@ run.show(
 # data. [Its page](../docs/default.md) has the details.
 #
 # 1. **Preprocess.** An outlier, far beyond all the other values, is trimmed and named in a warning.
-#    A variable $v$ with a long tail is transformed to $\operatorname{asinh}((v - c) / s)$, which is a
-#    line near the centre $c$, and a logarithm more than a few scales $s$ away. Stretches of the
-#    dose that nobody had are closed to the rule.
+#    A variable $v$ with a long tail is transformed to $\operatorname{asinh}((v - c) / s)$, which
+#    is a line near the centre $c$, and a logarithm more than a few scales $s$ away. Stretches of
+#    the dose that nobody had are closed to the rule.
 # 2. **Model the outcome.** $\hat m$ is a sum of smooth terms, each kept only if the data support
 #    it. That also tells which covariates change the best dose.
 # 3. **Correct it.** With a kernel $K$, the score of the dose $p$ for person $i$ is

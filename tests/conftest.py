@@ -1,12 +1,14 @@
 import os
 import re
 
-import matplotlib.pyplot as plt
-import pytest
-
 os.environ.update(CPL_OFFLINE="1", CPL_PROGRESS="off", MPLBACKEND="Agg")
 os.environ.pop("CPL_CACHE", None)
+if "PYTEST_XDIST_WORKER" in os.environ:  # each has a core, and further threads would only spin
+    os.environ.update(LOKY_MAX_CPU_COUNT="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
+import joblib  # noqa: E402
+import matplotlib.pyplot as plt  # noqa: E402
+import pytest  # noqa: E402
 from helpers import ROLES, toy  # noqa: E402
 
 from cpl_lib.method.nuisances.crossfit import cross_fit  # noqa: E402
@@ -14,6 +16,8 @@ from cpl_lib.method.scores import Scores  # noqa: E402
 from cpl_lib.replication import datasets, jtpa  # noqa: E402
 from cpl_lib.support import workers  # noqa: E402
 from cpl_lib.tables.sample import prepare_sample  # noqa: E402
+
+MAP = workers.Workers.map
 
 
 @pytest.fixture(autouse=True)
@@ -49,8 +53,17 @@ def computed(monkeypatch):
 
 
 @pytest.fixture
-def run_quickly(tmp_path, monkeypatch):
-    """Runs a notebook's cells with `quick` set, and then its solutions, which it counts."""
+def run_quickly(tmp_path, tmp_path_factory, monkeypatch):
+    """Runs a notebook's cells with `quick` set, and then its solutions, which it counts.
+
+    The releases' notebooks do much the same work, so all such runs of a session share a cache.
+    """
+    session = tmp_path_factory.getbasetemp()
+    shared = (session.parent if "PYTEST_XDIST_WORKER" in os.environ else session) / "quick cache"
+    monkeypatch.setenv("CPL_CACHE", str(shared))
+    monkeypatch.setattr(workers.Workers.__init__, "__defaults__", (-1, shared, True, None))
+    remembered = joblib.Memory(shared, verbose=0).cache(MAP, ignore=["self"])
+    monkeypatch.setattr(workers.Workers, "map", lambda *task: remembered(*task))
     monkeypatch.setenv("CPL_OUT", str(tmp_path))
     monkeypatch.setattr("cpl_lib.app.notebook.Run.show", lambda *_, **__: None)
 

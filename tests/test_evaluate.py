@@ -79,9 +79,9 @@ def test_coarse_rows_that_match_by_chance_are_not_taken_for_those_rows():
 
 @pytest.mark.parametrize("search", ["default", "cv"])
 def test_the_best_constant_dose_keeps_to_a_rules_budget_and_both_say_so(search):
-    people = study()
-    fit = learn(people, budget=12, evaluation_folds=3, **SEARCHES[search])
-    table = cpl.evaluate_policy(fit.policy, people, **ROLES)
+    people, known = study().assign(f=1 / 40), {"propensity": "f"}
+    fit = learn(people, budget=12, evaluation_folds=3, **known, **SEARCHES[search])
+    table = cpl.evaluate_policy(fit.policy, people, **ROLES, **known)
     welfare = [each.estimate.iloc[0] - each.estimate.iloc[2] for each in (fit.value, table)]
     assert welfare[0] == pytest.approx(welfare[1], abs=0.03) and table.best_constant.iloc[
         0

@@ -6,12 +6,13 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from pathlib import Path
 
 import nbformat
 import pandas as pd
 import pytest
 from browser import faults, offline_page
-from helpers import python, toy
+from helpers import ROOT, python, toy
 from matplotlib.image import imread
 
 from cpl_lib import load_policy
@@ -28,6 +29,20 @@ def uv(*arguments):
     assert done.returncode == 0, done.stderr
 
 
+def keep_compiled(site):
+    """Compiling takes over a minute, and set-up has done it. Only the scores are left to do."""
+    here = Path(sysconfig.get_path("purelib"))
+    for folder in here.rglob("__pycache__"):  # Python ignores any file that is out of date
+        if (target := Path(site, folder.relative_to(here))).parent.is_dir():
+            shutil.copytree(folder, target, dirs_exist_ok=True)
+    for source in (ROOT / "cpl_lib" / "rules").rglob("*.py"):
+        installed, times = Path(site, source.relative_to(ROOT)), source.stat()
+        os.utime(installed, ns=(times.st_atime_ns, times.st_mtime_ns))  # numba's stamp
+        (installed.parent / "__pycache__").mkdir(exist_ok=True)
+        for compiled in source.parent.glob(f"__pycache__/{source.stem}.*.nb?"):
+            shutil.copy(compiled, installed.parent / "__pycache__")
+
+
 @pytest.fixture(scope="module")
 def cpl(tmp_path_factory):
     """Runs the installed command, outside the checkout and with no real data in reach."""
@@ -35,9 +50,11 @@ def cpl(tmp_path_factory):
     uv("build", "--wheel", "--out-dir", folder)
     uv("venv", "--python", sys.executable, folder / "env")
     uv("pip", "install", "--python", folder / "env", "-c", "constraints.txt", *folder.glob("*.whl"))
+    keep_compiled(sysconfig.get_path("purelib", "venv", {"base": str(folder / "env")}))
     environment = {**os.environ, "CPL_DATA": "", "XDG_CACHE_HOME": str(folder)}
     for name in ("PYTHONPATH", "JUPYTER_PATH", "PYTHONDONTWRITEBYTECODE", "CPL_PROGRESS"):
         environment.pop(name, None)
+    environment.pop("LOKY_MAX_CPU_COUNT", None)
 
     scripts = sysconfig.get_path("scripts", "venv", {"base": str(folder / "env")})
 

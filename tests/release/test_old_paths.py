@@ -7,8 +7,9 @@ import subprocess
 import nbformat
 import pytest
 from helpers import ROOT, python
-from surface import RELEASES
+from surface import RELEASES, code_of
 
+from cpl_lib.app import chapters, runner
 from cpl_lib.old_paths import HOMES
 
 NOTEBOOKS = [(commit, name) for commit, each in RELEASES.items() for name in each["notebooks"]]
@@ -21,6 +22,8 @@ def test_each_released_notebook_runs_unchanged(commit, name, run_quickly):
     if not shown or shown.returncode:
         pytest.skip("no git history, so the released notebooks were not run")
     notebook = nbformat.reads(shown.stdout.decode(), as_version=4)
+    if name in chapters.EVERY and [*code_of(notebook)] == [*code_of(runner.source(name))]:
+        pytest.skip("today's notebook has the same code, and test_notebooks.py runs that")
     assert run_quickly(notebook) == notebook.cells[-1].source.count("<details>") >= 2
 
 

@@ -20,6 +20,7 @@ from cpl_lib.simulation import study
 from cpl_lib.support import cache, workers
 
 LONG = {"bandwidths": [0.15, 0.2, 0.25, 0.3], "complexities": [1, 4], "draws": 200}
+LONG["effort"] = 0.1
 
 
 def entries(folder):

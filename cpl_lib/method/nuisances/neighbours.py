@@ -3,6 +3,7 @@
 from typing import Self
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator
 from sklearn.neighbors import NearestNeighbors
 
@@ -15,6 +16,7 @@ BANDWIDTHS = np.geomspace(0.01, 0.32, 11)
 TUNING_ROWS, BINS = 1000, 160
 REFERENCE_ROWS = 20_000  # a cap, which keeps the time linear in the number of rows
 BLOCK = 1000
+SORTED_WITHIN = 4  # with this many rows a neighbour or fewer, sorting them all beats an index
 
 
 def reflected_gaussian(t: Array, centres: Array, bandwidth: float) -> Array:
@@ -41,7 +43,7 @@ class NeighbourDensity(BaseEstimator):
         rng = stream(self.random_state or 0, "neighbours")
         rows = rng.permutation(len(t))[:REFERENCE_ROWS]
         self._t, points = t[rows], self._break_ties(z[rows], rng)
-        self._index = NearestNeighbors().fit(points)
+        self._points, self._index = points, NearestNeighbors().fit(points)
         self._weight = np.ones(len(rows)) if sample_weight is None else sample_weight[rows]
 
         counts = sorted({min(count, len(rows) - 1) for count in COUNTS})
@@ -85,7 +87,9 @@ class NeighbourDensity(BaseEstimator):
         return f"{self.count} nearest neighbours, bandwidth {self.bandwidth:.2g}"
 
     def _near(self, points: Array, count: int) -> Array:
-        return self._index.kneighbors(points, count, return_distance=False)
+        if len(self._points) > SORTED_WITHIN * count:
+            return self._index.kneighbors(points, count, return_distance=False)
+        return np.argsort(cdist(points, self._points, "sqeuclidean"), axis=1)[:, :count]
 
     @staticmethod
     def _break_ties(z: Array, rng: np.random.Generator) -> Array:

@@ -13,14 +13,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from cpl_lib.method.nuisances.crossfit import Given, Learners, cross_fit
+from cpl_lib.method.nuisances.crossfit import Given, Learners, predict_folds
 from cpl_lib.method.nuisances.neighbours import DENSITY_FLOOR
 from cpl_lib.practice.nuisances.smooth.bases import Bases, Columns
 from cpl_lib.practice.nuisances.smooth.growth import grow_mean
 from cpl_lib.practice.nuisances.smooth.model import BLOCK, informative
 from cpl_lib.support.arrays import Array, Rows
 from cpl_lib.support.sampling import Sampled
-from cpl_lib.support.streams import stream
+from cpl_lib.support.streams import assign_folds, stream
 from cpl_lib.support.workers import Workers
 from cpl_lib.tables.sample import Sample
 
@@ -137,7 +137,8 @@ def fit_propensity(
     ((strata, stratum),) = workers.map("Propensity", DoseShares.fit, [task])
     if learner is None:
         return Propensity(strata, stratum)
-    found = cross_fit(sample, Learners(learner, UNUSED), folds, seed, workers)
+    fold = assign_folds(sample.n, folds, seed, "cross-fitting", sample.cluster)
+    found = predict_folds(sample, fold, Learners(learner, UNUSED), seed, workers)
     counts = np.bincount(_places(sample.t), sample.relative_weight / found.density, len(DOSES))
     source = " / ".join(dict.fromkeys(found.density_models))
     balanced = DoseShares(counts[None] / sample.n)

@@ -1,5 +1,6 @@
 import os
 import re
+from dataclasses import replace
 
 os.environ.update(CPL_OFFLINE="1", CPL_PROGRESS="off", MPLBACKEND="Agg")
 os.environ.pop("CPL_CACHE", None)
@@ -17,7 +18,7 @@ from cpl_lib.replication import datasets, jtpa  # noqa: E402
 from cpl_lib.support import workers  # noqa: E402
 from cpl_lib.tables.sample import prepare_sample  # noqa: E402
 
-MAP = workers.Workers.map
+MAP, RUN = workers.Workers.map, workers.Workers.run
 
 
 @pytest.fixture(autouse=True)
@@ -52,14 +53,32 @@ def computed(monkeypatch):
     return calls
 
 
+@pytest.fixture(scope="session")
+def shared(tmp_path_factory):
+    """A folder that is new in each session, and the same for all its workers."""
+    session = tmp_path_factory.getbasetemp()
+    return session.parent if "PYTEST_XDIST_WORKER" in os.environ else session
+
+
 @pytest.fixture
-def run_quickly(tmp_path, tmp_path_factory, monkeypatch):
+def shared_nuisances(shared, monkeypatch):
+    """For tests that search the same rows in many ways: the nuisances are fitted only once."""
+
+    def run(self, label, *task, **options):
+        if label in ("propensity", "outcome_model"):
+            self = replace(self, cache=shared / "nuisances")
+        return RUN(self, label, *task, **options)
+
+    monkeypatch.setattr(workers.Workers, "run", run)
+
+
+@pytest.fixture
+def run_quickly(tmp_path, shared, monkeypatch):
     """Runs a notebook's cells with `quick` set, and then its solutions, which it counts.
 
     The releases' notebooks do much the same work, so all such runs of a session share a cache.
     """
-    session = tmp_path_factory.getbasetemp()
-    shared = (session.parent if "PYTEST_XDIST_WORKER" in os.environ else session) / "quick cache"
+    shared = shared / "notebooks"
     monkeypatch.setenv("CPL_CACHE", str(shared))
     monkeypatch.setattr(workers.Workers.__init__, "__defaults__", (-1, shared, True, None))
     remembered = joblib.Memory(shared, verbose=0).cache(MAP, ignore=["self"])
@@ -82,5 +101,5 @@ def run_quickly(tmp_path, tmp_path_factory, monkeypatch):
 
 
 def pytest_collection_modifyitems(items):
-    """The notebooks take longest: at the end they would leave one worker idle."""
-    items.sort(key=lambda item: item.path.name != "test_notebooks.py")
+    """The slow ones first, and the notebooks before all: at the end they would idle a worker."""
+    items.sort(key=lambda i: (i.path.name != "test_notebooks.py", not i.get_closest_marker("slow")))

@@ -43,6 +43,7 @@ def test_a_public_functions_docstring_has_its_parameters_and_an_example(function
     assert ">>>" in example
 
 
+@pytest.mark.slow
 def test_the_docstrings_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = "\n".join(each.__doc__ for each in [cpl.learn_policy, *FUNCTIONS, cpl.method])
@@ -66,6 +67,7 @@ def test_the_commands_parse():
     assert len(commands) >= 3 and all(cli.parser().parse_args(each).run for each in commands)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["README.md", "docs/your-data.md"])
 def test_the_python_snippets_run(page, tmp_path, monkeypatch):
     names = {"y": "earnings", "t": "weeks", "a": "edu", "b": "prevearn", "f": "age", "c": "site"}

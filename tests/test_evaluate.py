@@ -32,6 +32,7 @@ def test_the_welfare_and_gains_are_the_known_ones(rule, options):
     assert 100 < table.effective_n.iloc[0] < 2000 and table.unsupported.iloc[0] == 0
 
 
+@pytest.mark.slow
 def test_a_column_is_a_rule_and_the_observed_dose_is_the_status_quo():
     people = confounded(800).assign(guideline=best)
     table = cpl.evaluate_policy("guideline", people, **ROLES)
@@ -40,6 +41,7 @@ def test_a_column_is_a_rule_and_the_observed_dose_is_the_status_quo():
     assert list(observed[:2]) == pytest.approx([people.score.mean(), 0])
 
 
+@pytest.mark.slow
 def test_a_saved_rule_brings_its_covariates_cost_and_direction(tmp_path):
     old, new = (confounded(seed=s).assign(score=lambda p: -p.score) for s in (0, 1))
     fit = learn(old, minimise=True, cost=0.05, evaluation_folds=2)
@@ -77,6 +79,7 @@ def test_coarse_rows_that_match_by_chance_are_not_taken_for_those_rows():
         cpl.evaluate_policy(fit, old[::-1], **ROLES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", ["default", "cv"])
 def test_the_best_constant_dose_keeps_to_a_rules_budget_and_both_say_so(search):
     people, known = study().assign(f=1 / 40), {"propensity": "f"}
@@ -118,6 +121,7 @@ def test_no_controls_are_needed_in_an_experiment():
     assert covers(table.loc["welfare"], bump(18, people).mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", ["default", "cv"])
 def test_the_sensitivity_of_a_gain_that_is_all_confounding(search):
     """Ability raises the dose and the score, and the dose does nothing."""

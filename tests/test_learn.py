@@ -12,6 +12,7 @@ def words(fit):
     return " ".join(repr(fit).split())
 
 
+@pytest.mark.slow
 def test_the_default_is_cross_validation_with_a_value():
     fit = cpl.learn_policy(toy(200), **ROLES, effort=0.2)
     said = ["maximises the mean of y", "this project's extension", "Gain over the status quo"]

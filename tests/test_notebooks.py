@@ -31,6 +31,7 @@ def require(source):
         pytest.skip(f"no real {source.name} data: the outputs that rest on it were not compared")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source", [None, *dict.fromkeys(NEEDS.values())], ids=lambda s: s and s.name
 )
@@ -40,6 +41,7 @@ def test_outputs_are_reproduced(source, tmp_path):
     assert done.returncode == 0, done.stdout[-6000:]
 
 
+@pytest.mark.slow
 def test_a_changed_formula_fails_the_comparison(tmp_path):
     folder = require(datasets.JTPA)
     shutil.copytree(ROOT / "cpl_lib", tmp_path / "cpl_lib")
@@ -60,6 +62,7 @@ def test_each_notebook_is_executed_and_paired(name):
     assert not any(str(path) in text for path in (ROOT, Path(sys.prefix), f"{Path.home()}/"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_the_exercises_solutions_run(name, run_quickly):
     notebook = runner.source(name)

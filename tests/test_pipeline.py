@@ -117,6 +117,7 @@ def test_a_learner_sees_the_dose_untransformed():
     assert fit.diagnostics.outcome_r2 > 0.999
 
 
+@pytest.mark.slow
 def test_a_given_model_can_show_what_the_rows_cannot():
     def crossed(p):
         return 20 + 0.7 * (p.age - 40) * p.other
@@ -132,6 +133,7 @@ def test_a_given_model_can_show_what_the_rows_cannot():
     assert miss(given, people, crossed) < 1 < miss(alone, people, crossed) / 1.5
 
 
+@pytest.mark.slow
 def test_a_linear_model_of_a_peak_is_overruled_and_the_value_still_holds():
     people = study(2000)
     fit = learn(people, outcome_model=cpl.LinearOutcome(), evaluation_folds=3)
@@ -175,6 +177,7 @@ def confounded(n, effect):
     return people.assign(score=effect(people) + 3 * u + rng.normal(size=n))
 
 
+@pytest.mark.slow
 def test_the_value_uses_a_known_density_to_undo_a_confounder_that_is_not_in_the_table():
     people = confounded(6000, lambda p: 0.3 * bump(p.hours, p))
     roles = {"outcome": "score", "treatment": "hours", "controls": ["age"]}
@@ -204,6 +207,7 @@ def test_folds_changes_the_folds_and_nothing_else(folds, default):
     assert miss(fit, people) < miss(default, people) + 0.3
 
 
+@pytest.mark.slow
 def test_a_given_learner_never_predicts_a_row_that_it_was_fitted_to():
     fitted = []
 

@@ -20,6 +20,7 @@ def book(tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 def test_every_page_reads_offline_on_a_desktop_and_a_phone(book):
     names = ["index.md", *(name for part in PARTS.values() for name in part)]
     with offline_page() as page:
@@ -27,6 +28,7 @@ def test_every_page_reads_offline_on_a_desktop_and_a_phone(book):
     assert {name: each for name, each in found.items() if each} == {}
 
 
+@pytest.mark.slow
 def test_every_figure_and_computed_sentence_is_on_its_page(book):
     for name in EVERY:
         notebook = nbformat.read(book / "notebooks" / f"{name}.ipynb", as_version=4)
@@ -42,6 +44,7 @@ def test_every_figure_and_computed_sentence_is_on_its_page(book):
             assert words in prose
 
 
+@pytest.mark.slow
 def test_those_checks_can_fail(tmp_path):
     (tmp_path / "bad.html").write_text(
         '<p style="width: 900px">$x$ <a href="gone.html">a</a> <a href="#nowhere">b</a></p>'
@@ -51,6 +54,7 @@ def test_those_checks_can_fail(tmp_path):
         assert len(set(faults(page, tmp_path / "bad.html"))) == 6
 
 
+@pytest.mark.slow
 def test_search_solutions_and_slides_work(book):
     with offline_page() as page:
         page.goto((book / "search.html").as_uri() + "?q=Talagrand")
@@ -77,6 +81,7 @@ def test_a_warning_fails_a_strict_build_and_writes_nothing(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_users_text_stays_text(tmp_path):
     text = "*a* <i>b</i> $c$ [d](e) `f`\n\n```{raw} html\n<u>g</u>\n```"
     record = {"data": {text: ""}, "parameters": {"": {"file": text}}, "versions": {}}

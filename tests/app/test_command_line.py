@@ -24,6 +24,7 @@ def file(tmp_path):
     return tmp_path / "my {data}.csv"
 
 
+@pytest.mark.slow
 def test_learn_writes_the_report_the_rule_and_the_doses(file, tmp_path):
     options = [
         "--controls",
@@ -56,6 +57,7 @@ def test_learn_writes_the_report_the_rule_and_the_doses(file, tmp_path):
     assert "1 dropped" in page and "Gain over the status quo" in page and "Job Corps" not in page
 
 
+@pytest.mark.slow
 def test_bad_input_gives_one_line_and_no_traceback(file, tmp_path, capsys):
     assert cli.main(["learn", str(file), *ROLES, "--out", str(tmp_path / "out")]) == 2
     note, error = capsys.readouterr().err.splitlines()

@@ -18,7 +18,7 @@ from matplotlib.image import imread
 from cpl_lib import load_policy
 from cpl_lib.app.chapters import PAPER
 
-pytestmark = pytest.mark.xdist_group("installed")
+pytestmark = [pytest.mark.xdist_group("installed"), pytest.mark.slow]
 
 
 def uv(*arguments):

@@ -10,6 +10,8 @@ from sklearn.linear_model import LinearRegression
 import cpl_lib as cpl
 from cpl_lib.method.grid import bandwidth_grid
 
+pytestmark = pytest.mark.usefixtures("shared_nuisances")
+
 IPW = {"estimator": "ipw", "propensity": "f", "outcome_model": None}
 
 
@@ -93,6 +95,7 @@ def test_tau_with_the_users_lambdas(restricted):
         assert found == pytest.approx(data.y.std(ddof=0) * np.sqrt(inner / (100 * h)))
 
 
+@pytest.mark.slow
 def test_lpcde_recovers_a_density_whatever_the_order_of_the_rows():
     rng = np.random.default_rng(0)
     z = rng.uniform(-2, 2, (3000, 2)) * [1, 50]

@@ -23,6 +23,7 @@ def test_the_papers_procedure_alone_gives_learn_policys_grid(penalty):
     pd.testing.assert_frame_equal(choice.grid, learn(data, penalty=penalty).grid, check_exact=True)
 
 
+@pytest.mark.slow
 def test_the_method_loads_none_of_our_additions():
     code = "import sys, cpl_lib.method.procedure; print(*sys.modules)"
     loaded = {

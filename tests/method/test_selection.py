@@ -81,6 +81,7 @@ def test_holdout_rules_never_see_the_test_outcomes():
     np.testing.assert_allclose(first.penalized_welfare, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", PENALTIES)
 def test_the_best_rule_is_found_and_negating_the_outcome_loses_it(penalty):
     data = toy(2000)
@@ -89,6 +90,7 @@ def test_the_best_rule_is_found_and_negating_the_outcome_loses_it(penalty):
     assert np.abs(bad - best_dose(data)).mean() > 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", PENALTIES)
 def test_units_and_origins_do_not_change_the_rule(penalty):
     data = toy(400)
@@ -99,6 +101,7 @@ def test_units_and_origins_do_not_change_the_rule(penalty):
     np.testing.assert_allclose(1000 * first.grid.bias_bound, second.grid.bias_bound, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", PENALTIES)
 def test_results_depend_on_the_seed_and_not_on_the_workers(penalty):
     runs = [(1, 0), (3, 0), (1, 1)]

@@ -14,6 +14,8 @@ from cpl_lib.practice.inference.value import intervals
 from cpl_lib.support.sampling import Sampled, resampled_rows
 from cpl_lib.tables import prepare_sample
 
+pytestmark = pytest.mark.usefixtures("shared_nuisances")
+
 
 def oversampled():
     """Half the sample, and a tenth of the population, does best with 12 more hours."""
@@ -31,6 +33,7 @@ def test_the_standard_error_is_the_cluster_robust_one():
     assert ours.high - ours.estimate > 2.02 * ours.se
 
 
+@pytest.mark.slow
 def test_every_split_and_resample_keeps_a_cluster_whole():
     data = schools().sample(frac=1, random_state=0)
     for options in SEARCHES.values():
@@ -55,6 +58,7 @@ def test_copies_of_a_row_in_one_cluster_leave_the_rademacher_term_as_it_was():
     assert learn(copies, **options).grid.rademacher[0] < 0.7 * once.rademacher[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", ["default", "cv"])
 def test_a_schools_luck_is_no_gain(search):
     options = SEARCHES[search] | {"cluster": "school", "evaluation_folds": 3}
@@ -63,6 +67,7 @@ def test_a_schools_luck_is_no_gain(search):
     assert gains.se.mean() > 0.3  # one school's luck has a standard deviation of 2
 
 
+@pytest.mark.slow
 def test_a_true_effect_is_found_among_schools():
     people = study(1600).assign(school=np.arange(1600) % 40)
     people["score"] += np.random.default_rng(1).normal(0, 3, 40)[people.school]
@@ -71,6 +76,7 @@ def test_a_true_effect_is_found_among_schools():
     assert len({rule.predict(people)[0] for rule in fit.resample(3)}) == 3
 
 
+@pytest.mark.slow
 def test_few_clusters_and_unnamed_copies_are_warned_of():
     assert "Few clusters: 'school' has 12" in learn(schools(count=12), cluster="school").warnings[0]
     people = study(200).assign(person=range(200))
@@ -81,6 +87,7 @@ def test_few_clusters_and_unnamed_copies_are_warned_of():
     assert coarse.duplicated().mean() > 0.3 and "Duplicated" not in repr(learn(coarse))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", SEARCHES)
 def test_weights_give_the_populations_rule(search):
     people = oversampled()
@@ -89,6 +96,7 @@ def test_weights_give_the_populations_rule(search):
     assert np.mean(plain.predict(people) - best(people)) > 4
 
 
+@pytest.mark.slow
 def test_the_value_is_the_populations_and_the_weights_scale_is_nothing():
     people = oversampled()
     fit = learn(people, weights="weight", evaluation_folds=3)

@@ -8,6 +8,7 @@ from cpl_lib.practice.inference.diagnostics import regression_table
 from cpl_lib.tables.sample import prepare_sample
 
 
+@pytest.mark.slow
 def test_each_warning_appears_only_for_its_cause():
     data, wide = toy(1000), {"bandwidths": [0.3], "complexities": [1]}
     assert learn(data, **wide).warnings == []

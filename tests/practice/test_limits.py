@@ -7,7 +7,10 @@ from studies import SEARCHES, best, bump, learn, miss, study
 
 import cpl_lib as cpl
 
+pytestmark = pytest.mark.usefixtures("shared_nuisances")
 
+
+@pytest.mark.slow
 @pytest.mark.parametrize("search", SEARCHES)
 def test_a_budget_is_spent_where_it_does_most_and_has_the_known_price(search):
     people = study(2000, effect=lambda p: -0.02 * (p.hours - best(p) - 4) ** 2)
@@ -20,6 +23,7 @@ def test_a_budget_is_spent_where_it_does_most_and_has_the_known_price(search):
     assert all(rule.predict(people).mean() <= 16 + 1e-9 for rule in fit.resample(2))
 
 
+@pytest.mark.slow
 def test_a_budget_goes_to_those_who_gain_most_though_all_would_take_more():
     people = study(2000, effect=lambda p: p.hours * p.age / 300)
     fit = learn(people, budget=10, evaluation_folds=3)
@@ -46,6 +50,7 @@ def test_allowed_doses_drop_nobody(search):
     assert "doses from 12 to 20" in repr(fit) and "edge of the range" not in repr(fit)
 
 
+@pytest.mark.slow
 def test_the_best_allowed_dose_need_not_be_the_nearest_to_the_best():
     def peaks(p):
         return 4 * np.exp(-(((p.hours - 6) / 4) ** 2)) + 2 * np.exp(-(((p.hours - 32) / 5) ** 2))
@@ -65,6 +70,7 @@ def test_each_person_pays_their_own_price(search):
     assert "net of price for each unit" in repr(fit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", ["default", "holdout"])
 def test_minimising_the_negative_is_maximising(search):
     people, options = study(500), SEARCHES[search] | {"cost": 0.02, "evaluation_folds": 2}
@@ -99,6 +105,7 @@ def regions():
     return people.assign(region=region, score=score, wanted=best(people) + shift)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", ["default", "cv"])
 def test_labels_with_no_order_get_doses_of_their_own(search, tmp_path):
     people = regions()
@@ -115,6 +122,7 @@ def test_labels_with_no_order_get_doses_of_their_own(search, tmp_path):
     assert doses[0] == doses[1] == doses[2] < doses[3] - 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", SEARCHES)
 def test_all_the_options_combine_and_are_saved(search, tmp_path):
     people = regions()[:900].assign(score=lambda p: -p.score, school=np.arange(900) % 45)

@@ -30,6 +30,7 @@ def test_predictions_as_columns_are_gross_of_cost():
         learn(data, outcome_model={0: "m0", 5: "m10"})
 
 
+@pytest.mark.slow
 def test_the_default_outcome_model_bends_when_the_data_do():
     data = toy(2000)
     fit = learn(data, outcome_model=None, propensity=None, penalty=None)

@@ -36,6 +36,7 @@ def index(hours, p):
     return 1 + 0.3 * p.ability - ((hours - best(p)) / 15) ** 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "link", "draw"),
     [

@@ -109,6 +109,7 @@ def test_one_dose_for_all_is_chosen_where_it_is_best():
     assert fit.predict(pd.DataFrame({"age": [30], "other": [0]})) == pytest.approx(25, abs=1)
 
 
+@pytest.mark.slow
 def test_idle_covariates_move_the_rule_far_less_than_the_one_that_matters():
     """They do move it: docs/default.md records that limit."""
     people, moved, missed = study(), [], []
@@ -137,6 +138,7 @@ def test_a_cost_lowers_the_dose_by_the_known_amount():
     assert miss(learn(people, cost=0.4), people) < 1
 
 
+@pytest.mark.slow
 def test_units_and_workers_change_nothing():
     people = study(400)
     fit = learn(people, evaluation_folds=2, n_jobs=1)
@@ -147,12 +149,14 @@ def test_units_and_workers_change_nothing():
     np.testing.assert_allclose(learn(other).predict(other) / 60, fit.predict(people), atol=0.05)
 
 
+@pytest.mark.slow
 def test_the_value_of_pure_noise_is_no_gain():
     fits = [learn(study(300, effect=lambda p: 0, seed=s), evaluation_folds=3) for s in range(6)]
     scores = [(fit.value.estimate / fit.value.se).iloc[1] for fit in fits]
     assert abs(np.mean(scores)) < 3 / np.sqrt(len(fits))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"penalty": "holdout"}, {"bandwidths": np.array([0.2, 0.4])}]
 )

@@ -8,6 +8,7 @@ import cpl_lib as cpl
 from cpl_lib.simulation import designs
 
 
+@pytest.mark.slow
 def test_the_value_agrees_with_the_truth():
     design = designs.DESIGNS["step"]
     fit = cpl.learn_policy(design.draw(8000), **designs.ROLES, effort=0.2, complexities=[1, 4])
@@ -17,6 +18,7 @@ def test_the_value_agrees_with_the_truth():
     assert (fit.value.low > 0).all()
 
 
+@pytest.mark.slow
 def test_an_overfitted_rule_is_not_credited_with_its_luck():
     data = toy(600).assign(y=np.random.default_rng(1).normal(size=600))
     fit = learn(

@@ -12,6 +12,8 @@ from choices import ADAPTIVE, CALLS, GRID, PICKLED, learn, people
 
 import cpl_lib as cpl
 
+pytestmark = pytest.mark.usefixtures("shared_nuisances")
+
 STORED = Path(__file__).with_name("4b6a383")
 CHOSEN = json.loads((STORED / "chosen.json").read_bytes())
 
@@ -22,6 +24,7 @@ def test_a_saved_rule_gives_the_doses_that_it_gave(name):
     np.testing.assert_allclose(doses, CHOSEN[name]["doses"], rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GRID)
 def test_the_grid_chooses_the_rule_that_it_chose(name):
     fit = learn(CALLS[name] | {"search": "grid"})
@@ -36,6 +39,7 @@ def test_the_default_chooses_the_rule_that_it_chose_and_values_it_alike(name):
     np.testing.assert_allclose(fit.value, CHOSEN[name]["value"], atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(pd.__version__ < "3", reason="pandas reads no pickle of a later version")
 @pytest.mark.parametrize("name", PICKLED)
 def test_a_pickled_fit_opens_whole(name):

@@ -15,6 +15,7 @@ from cpl_lib.old_paths import HOMES
 NOTEBOOKS = [(commit, name) for commit, each in RELEASES.items() for name in each["notebooks"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("commit", "name"), NOTEBOOKS)
 def test_each_released_notebook_runs_unchanged(commit, name, run_quickly):
     command = ["git", "show", f"{commit}:notebooks/{name}.ipynb"]
@@ -27,6 +28,7 @@ def test_each_released_notebook_runs_unchanged(commit, name, run_quickly):
     assert run_quickly(notebook) == notebook.cells[-1].source.count("<details>") >= 2
 
 
+@pytest.mark.slow
 def test_every_way_of_importing_reaches_the_same_objects():
     """In a new process, where no path has been used before."""
     code = """
@@ -50,6 +52,7 @@ assert not hasattr(cpl, "nothing") and not hasattr(cpl.penalties, "nothing")
     assert (done.returncode, done.stderr) == (0, "")
 
 
+@pytest.mark.slow
 def test_a_folder_left_behind_by_an_upgrade_hides_nothing(tmp_path):
     shutil.copytree(ROOT / "cpl_lib", tmp_path / "cpl_lib")
     (tmp_path / "cpl_lib" / "classes" / "__pycache__").mkdir(parents=True, exist_ok=True)

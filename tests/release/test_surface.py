@@ -48,6 +48,8 @@ def test_the_recorder_follows_chains_of_modules():
     code = """
 import cpl_lib as cpl, cpl_lib.tables
 from cpl_lib import method as paper
+
+pytestmark = pytest.mark.usefixtures("shared_nuisances")
 cpl.practice.Sensitivity.of(cpl.replication.jtpa.cut(rows).weeks, paper.tau)
 cpl_lib.tables.sample.MIN_ROWS
 """
@@ -95,6 +97,7 @@ def test_a_lost_name_flag_or_parameter_and_a_changed_default_are_reported(monkey
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("keyword", "value"), [(k, v) for k in CHOICES for v in CHOICES[k]])
 def test_each_documented_choice_gives_the_documented_result(keyword, value):
     further = {

@@ -69,6 +69,7 @@ def test_the_authors_saved_criterion_is_within_simulation_noise(real_jtpa):
         assert means[h] == pytest.approx(mean, abs=3 * standard_error)
 
 
+@pytest.mark.slow
 def test_a_constant_rule_gives_a_sensible_picture(stand_in):
     fit = jtpa.learn(stand_in, "holdout", cost=1e6, bandwidths=[0.1], complexities=[1])
     exhibit = Exhibit.stated(fit)

@@ -85,6 +85,7 @@ def test_reruns_on_both_sides_leave_a_choice_undetermined(ks, verdict):
     assert verdicts(pair(k=ks[0]), [pair(k=ks[1])])["k_rademacher"] == verdict
 
 
+@pytest.mark.slow
 def test_the_smallest_bandwidth_tried_is_not_a_reproduction():
     data = jtpa.cut(jtpa.stand_in())
     first, *reruns = (published_pair(data, range(1, 2), 1000, 0.2, 0, rerun) for rerun in (0, 1))

@@ -44,6 +44,7 @@ def test_the_common_score_is_evaluate_policys(raw, score):
     assert [ours["se"], ours["gain_se"]] == pytest.approx(list(theirs.se[:2]), rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_placebo_cuts_the_link_and_is_valued_on_the_real_earnings(raw, score):
     chosen = [Specification("holdout"), Specification("holdout", shuffle=1)]
     real, placebo = specifications.run(chosen, raw, score, Workers(1), **SMALL).itertuples()
@@ -51,6 +52,7 @@ def test_a_placebo_cuts_the_link_and_is_valued_on_the_real_earnings(raw, score):
     assert placebo.mean_weeks < 5 and placebo.gain_high < 0 and placebo.kind == "placebo"
 
 
+@pytest.mark.slow
 def test_no_rule_is_valued_on_a_person_who_fitted_it(raw, score, monkeypatch):
     seen, learn = [], specifications.learn
 

@@ -14,6 +14,8 @@ from cpl_lib.rules.solvers.table import z_order
 from cpl_lib.simulation import designs
 from cpl_lib.tables.columns import Axis
 
+pytestmark = pytest.mark.usefixtures("shared_nuisances")
+
 CLASSES = [
     cpl.Separable(),
     cpl.Separable({"a": "decreasing"}),
@@ -64,6 +66,7 @@ def test_a_rule_is_unchanged_inside_a_larger_class(rules):
         np.testing.assert_allclose(refined, compiled_doses(coarse, theta, x), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", ["cv", "rademacher", "holdout"])
 @pytest.mark.parametrize("rules", [CLASSES[0], *CLASSES[2:]], ids=repr)
 def test_each_class_halves_the_constant_doses_regret_on_a_smooth_step(rules, penalty):

@@ -35,6 +35,7 @@ def test_a_planted_optimum_is_recovered_among_decoys(scores, rules):
     assert np.abs(rules.doses(found, scores.x) - planted).max() < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rules", "h", "k", "first"),
     [(FALLING, 0.15, 2, 0), (FALLING, 0.3, 4, 20), (Separable({"a": "increasing"}), 0.3, 2, 40)],
@@ -85,6 +86,7 @@ def test_screening_all_draws_at_once_gives_each_draws_own_sums(scores):
     np.testing.assert_allclose(screen_flips(sieve, pool, table, flips), expected, atol=0.05)
 
 
+@pytest.mark.slow
 def test_gurobi_improves_on_a_poor_start(scores):
     few, feeble = scores.subset(np.arange(16)), Search(FALLING, effort=1e-3)
     exact = fit_cells(few, cell(0.05, 3), replace(feeble, solver="gurobi", time_limit=300)).grid
@@ -116,6 +118,7 @@ def test_the_summary_reports_gurobis_bound():
     assert "proven bound" in " ".join(repr(fit).split())
 
 
+@pytest.mark.slow
 def test_searching_a_coarser_table_first_loses_almost_nothing(monkeypatch):
     data, options = toy(4000), {"penalty": None, "bandwidths": [0.2], "complexities": [1, 2, 4]}
     exact = learn(data, **options).grid.welfare

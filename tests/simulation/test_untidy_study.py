@@ -17,6 +17,7 @@ def test_a_designs_truth_matches_its_formula_and_a_large_draw():
     assert truth.crowds_constant == pytest.approx(spread, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rival", rivals.RIVALS)
 def test_each_rival_takes_most_of_the_gain_on_an_easy_design(rival):
     assert study.repeat(study.Case("Zhu", rival, 0), seed=1)["regret"] < 0.1

@@ -108,6 +108,7 @@ def test_an_edit_to_a_users_learner_is_seen(tmp_path, monkeypatch):
     assert not learn(toy(200), cache=tmp_path, outcome_model=LinearRegression()).grid.equals(before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["killed", pytest.param("Ctrl-C", marks=needs_signals)])
 def test_an_interrupted_run_resumes(tmp_path, serial, computed, how):
     process = start(tmp_path)
@@ -137,11 +138,13 @@ def test_the_cache_drops_its_least_recently_used_entries_and_nothing_else(tmp_pa
     assert not (tmp_path / keys[0]).exists() and len(entries(tmp_path)) > 4  # this run's stay
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_share_a_cache(tmp_path, serial, computed):
     assert [each.wait() for each in [start(tmp_path), start(tmp_path)]] == [0, 0]
     assert learn(toy(600), **LONG, cache=tmp_path).grid.equals(serial) and not computed
 
 
+@pytest.mark.slow
 def test_dask_gives_the_serial_results_even_when_a_worker_is_killed(tmp_path, serial):
     from distributed import LocalCluster
 

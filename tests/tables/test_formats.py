@@ -150,6 +150,7 @@ def with_stray_cell(path):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["xlsx", "xls", "ods"])
 def test_a_stray_cell_in_the_far_corner_takes_no_room(tmp_path, kind):
     path = with_stray_cell(tmp_path / f"t.{kind}")

@@ -65,6 +65,7 @@ def with_total(table):
     return pd.concat([named, total.assign(who="Total")])
 
 
+@pytest.mark.slow
 @searched
 @given(
     tables(),
@@ -94,6 +95,7 @@ def test_text_comes_back(folder, table, sep, decimal, encoding, end, gap, above,
     assert ("left out" in notes(found)) == bool(above or below or total)
 
 
+@pytest.mark.slow
 @settings(searched, max_examples=FUZZ // 5 or 40)
 @given(tables(), st.sampled_from(["xlsx", "parquet", "dta", "csv.gz"]), st.integers(0, 3))
 def test_other_formats_come_back(folder, table, kind, offset):
@@ -108,6 +110,7 @@ def test_other_formats_come_back(folder, table, kind, offset):
     same(read_table(path), table)
 
 
+@pytest.mark.slow
 @settings(searched, max_examples=FUZZ or 400)
 @given(
     st.sampled_from(sorted(path for path in FILES.iterdir() if path.suffix in (".csv", ".txt"))),
@@ -125,6 +128,7 @@ def test_mangled_text_gives_a_table_or_a_message_of_ours(folder, source, edits, 
         assert "cannot be read as" not in str(error)  # which would hide a slip in our own code
 
 
+@pytest.mark.slow
 @searched
 @given(
     st.sampled_from(["clean.ods", "clean.zip", "clean.csv.gz", "clean.rds", "stray_cell.xlsx"]),

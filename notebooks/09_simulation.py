@@ -263,8 +263,8 @@ say(f"""**Targets missed:** {"; ".join(missed) or "none"}. The default outcome m
 # ## Do the intervals cover?
 #
 # `learn_policy` reports 95% intervals for a rule's welfare and gains. Here is the percentage of
-# runs in which they held the true values, for cross-validation on the paper's grid with automatic
-# nuisances. The designs are pooled.
+# runs in which they held the true values, for cross-validation on the paper's grid with no
+# nuisance given. The designs are pooled.
 
 # %%
 held = 100.0 * views.coverage(results)

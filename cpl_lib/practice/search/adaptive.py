@@ -120,13 +120,10 @@ class AdaptiveSearch(PolicySearch):
         sample, settings, workers = task.sample, task.settings, task.workers
         if settings.folds != settings.cv_folds:
             require_folds(settings.folds, sample.n)
-        found = fit_propensity(
-            sample, task.learners.density, settings.folds, settings.seed, workers
-        )
-        every = np.ones(sample.n, dtype=bool)
-        return workers.map(
-            "Searching", _choose_on, [(task, found, rows) for rows in (every, *parts)]
-        )
+        learner, every = task.learners.density, np.ones(sample.n, dtype=bool)
+        propensity = fit_propensity(sample, learner, settings.folds, settings.seed, workers)
+        tasks = [(task, propensity, rows) for rows in (every, *parts)]
+        return workers.map("Searching", _choose_on, tasks)
 
     def __init__(self, task: Task, propensity: Propensity) -> None:
         self.task, sample, settings = task, task.sample, task.settings
@@ -149,11 +146,8 @@ class AdaptiveSearch(PolicySearch):
 
     def choose(self, price: float) -> Choice:
         sample, every = charged(self.task.sample, price), self.cross_fitted.charged(price)
-        part, scores, few = (
-            sample.subset(self.rows),
-            every.subset(self.rows),
-            self.order[:SWAPPED_ROWS],
-        )
+        part, scores = sample.subset(self.rows), every.subset(self.rows)
+        few = self.order[:SWAPPED_ROWS]
         least = PRICE * _parameter_price(scores, scores.mean(scores.curves.max(axis=1)), sample.n)
         modifiers = self.outcome.modifiers(every.curves[few], sample.subset(few), self.model, least)
         classes = narrowed(self.task.classes, part, modifiers, scores.curves)
@@ -170,7 +164,7 @@ class AdaptiveSearch(PolicySearch):
         chosen = winner(grids)
         grid = grids[chosen].sort_values(["h", "k"], ignore_index=True)
         policies = {(h, k): rule for (at, h, k), (rule, _) in rules.items() if at == chosen}
-        found = self.cross_fitted
+        found = self.cross_fitted  # without the price
         arrays = found.density, found.density == DENSITY_FLOOR, found.curves, found.fold
         return AdaptiveChoice(
             policy=policies[best_cell(grid)],

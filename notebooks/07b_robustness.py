@@ -86,9 +86,8 @@ found = Sensitivity.of(score.evaluation_score, score.unit(1), score.unit(11))
 low, high = found.gap - 1.96 * found.se, found.gap + 1.96 * found.se
 cost = 10 * score.evaluation_score.scores.scales.cost
 say(f"""**What to see.** One week for everybody leads eleven weeks by {found.gap:,.0f} dollars
-    (95% interval {low:,.0f} to {high:,.0f}). The cost of the ten weeks is
-    {cost:,.0f} of that. The rest, {found.gap - cost:,.0f}, is
-    earnings, and has the same standard error of {found.se:,.0f}.""")
+    (95% interval {low:,.0f} to {high:,.0f}). The ten weeks cost {cost:,.0f}. So in earnings alone
+    the lead is {found.gap - cost:,.0f}, with the same standard error of {found.se:,.0f}.""")
 
 # %% [markdown]
 # ## The specifications

@@ -1,5 +1,6 @@
 """Reading a page in Chromium, from disk and with no network."""
 
+import functools
 import shutil
 from contextlib import contextmanager
 from pathlib import Path
@@ -29,7 +30,7 @@ def offline_page():
 
 def faults(page, file):
     """Whatever a reader of this page would trip over."""
-    found = []
+    found, read = [], functools.cache(Path.read_bytes)
     listeners = {
         "requestfailed": lambda request: found.append(f"could not load {request.url}"),
         "pageerror": lambda error: found.append(f"script error: {error}"),
@@ -47,8 +48,8 @@ def faults(page, file):
         found.append("a figure is described by its file's name")
     for link in map(urlparse, page.evaluate("[...new Set([...document.links].map(a => a.href))]")):
         target = Path(url2pathname(link.path))
-        anchor = f'id="{unquote(link.fragment)}"'.encode() * bool(link.fragment)
-        if link.scheme == "file" and not (target.is_file() and anchor in target.read_bytes()):
+        anchor = f'id="{unquote(link.fragment)}"'.encode() if link.fragment else b""
+        if link.scheme == "file" and not (target.is_file() and anchor in read(target)):
             found.append(f"dead link to {target.name}#{link.fragment}")
     for name, width in WIDTHS.items():
         page.set_viewport_size({"width": width, "height": 800})

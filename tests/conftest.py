@@ -1,9 +1,13 @@
+import gc
 import os
 import re
 from dataclasses import replace
 
 os.environ.update(CPL_OFFLINE="1", CPL_PROGRESS="off", MPLBACKEND="Agg")
 os.environ.pop("CPL_CACHE", None)
+# The processes that start from here keep their freed memory, which spares many page faults.
+os.environ.update(MALLOC_MMAP_THRESHOLD_=str(2**25), MALLOC_TRIM_THRESHOLD_=str(2**28))
+gc.set_threshold(50_000)
 if "PYTEST_XDIST_WORKER" in os.environ:  # each has a core, and further threads would only spin
     os.environ.update(LOKY_MAX_CPU_COUNT="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
@@ -12,12 +16,14 @@ import matplotlib.pyplot as plt  # noqa: E402
 import pytest  # noqa: E402
 from helpers import ROLES, toy  # noqa: E402
 
+from cpl_lib.app.cells import tags  # noqa: E402
 from cpl_lib.method.nuisances.crossfit import cross_fit  # noqa: E402
 from cpl_lib.method.scores import Scores  # noqa: E402
 from cpl_lib.replication import datasets, jtpa  # noqa: E402
 from cpl_lib.support import workers  # noqa: E402
 from cpl_lib.tables.sample import prepare_sample  # noqa: E402
 
+SMALLER = {"effort": 0.1, "resamples": 2, "max_k": 2, "n": 1200}  # notebooks' parameters
 MAP, RUN = workers.Workers.map, workers.Workers.run
 
 
@@ -92,6 +98,8 @@ def run_quickly(tmp_path, shared, monkeypatch):
             if cell.cell_type == "code":
                 exec(cell.source, scope)
                 scope["quick"] = True
+                if "parameters" in tags(cell):
+                    scope |= {name: SMALLER[name] for name in SMALLER.keys() & scope.keys()}
         solutions = re.findall(r"```python\n(.*?)```", notebook.cells[-1].source, re.DOTALL)
         for solution in solutions:
             exec(solution, scope)

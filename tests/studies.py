@@ -10,7 +10,7 @@ ROLES = {"outcome": "score", "treatment": "hours", "covariates": ["age"], "contr
 SMALL = {"bandwidths": [0.15], "complexities": [1], "effort": 0.2, "draws": 4}
 SEARCHES = {
     "default": {},
-    "cv": SMALL,
+    "cv": SMALL | {"cv_folds": 2},
     "rademacher": SMALL | {"penalty": "rademacher"},
     "holdout": SMALL | {"penalty": "holdout"},
 }

@@ -15,11 +15,18 @@ from cpl_lib.support import places
 NAMES = sorted(path.stem for path in places.NOTEBOOKS.glob("*.py"))
 NEEDS = {name: datasets.JTPA for name in NAMES if name in chapters.PAPER}
 NEEDS["10_your_own_data"] = datasets.JOB_CORPS
+NO_PRINT = """import gc; gc.set_threshold(50_000)
+__import__("cpl_lib.app.notebook").app.notebook.PRINT_DPI.clear()"""
 
 
 def nbval(names, folder, **environment):
     """Rerun from an empty cache, comparing every output."""
     paths = [places.NOTEBOOKS / f"{name}.ipynb" for name in names]
+    # nbval compares no files, so the kernels draw no figure a second time, at the size for print.
+    start_up = Path(folder, "ipython", "profile_default", "startup")
+    start_up.mkdir(parents=True)
+    (start_up / "no_print.py").write_text(NO_PRINT)
+    environment["IPYTHONDIR"] = start_up.parents[1]
     options = ["--nbval", "--nbval-current-env", "-n0", "-q", "-p", "no:cacheprovider"]
     return python("-m", "pytest", *options, *paths, CPL_OUT=folder, **environment)
 

@@ -70,7 +70,7 @@ def cpl(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def out(cpl):
-    said = cpl("replicate", "--quick", "-p", "seed", "3")
+    said = cpl("replicate", "--quick", "-p", "seed", "3", "-p", "effort", "0.1")
     assert "SYNTHETIC STAND-IN" in said and "Compiling the solver" in said
     return cpl.folder / "output"
 

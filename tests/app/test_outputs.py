@@ -49,6 +49,7 @@ def test_learn_replaces_its_own_files_until_one_is_edited(tmp_path):
     toy(200).to_csv(tmp_path / "a.csv", index=False)
     out = tmp_path / "out"
     learn = ["learn", str(tmp_path / "a.csv"), *ROLES, "--out", str(out)]
+    learn += ["--set", "evaluation_folds", "0"]
     assert cli.main(learn) == 0
     first = (out / "doses.csv").read_bytes()
     assert cli.main([*learn, "--cost", "0.3"]) == 0 and (out / "doses.csv").read_bytes() != first

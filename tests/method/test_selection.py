@@ -1,3 +1,4 @@
+import functools
 import itertools
 
 import literal
@@ -13,6 +14,7 @@ from cpl_lib.method.penalties.rademacher import signs
 from cpl_lib.tables.sample import prepare_sample
 
 PENALTIES = ["cv", "rademacher", "holdout", None]
+learn = functools.partial(learn, evaluation_folds=0)  # these tests are of the rule alone
 
 
 def test_q_follows_the_papers_formula():

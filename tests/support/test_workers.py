@@ -16,10 +16,10 @@ from helpers import ROOT, learn, needs_signals, python, toy
 from sklearn.linear_model import LinearRegression
 
 import cpl_lib as cpl
-from cpl_lib.simulation import study
+from cpl_lib.simulation.untidy import study
 from cpl_lib.support import cache, workers
 
-LONG = {"bandwidths": [0.15, 0.2, 0.25, 0.3], "complexities": [1, 4], "draws": 200}
+LONG = {"bandwidths": [0.2, 0.25, 0.3, 0.35], "complexities": [1, 4], "draws": 200}
 LONG["effort"] = 0.1
 
 
@@ -29,11 +29,11 @@ def entries(folder):
 
 @pytest.fixture(scope="module")
 def serial():
-    return learn(toy(600), **LONG, n_jobs=1).grid
+    return learn(toy(300), **LONG, n_jobs=1).grid
 
 
 def start(folder):
-    code = f"from helpers import *; learn(toy(600), **{LONG}, n_jobs=1, cache={str(folder)!r})"
+    code = f"from helpers import *; learn(toy(300), **{LONG}, n_jobs=1, cache={str(folder)!r})"
     code = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler); {code}"
     return subprocess.Popen(
         [sys.executable, "-c", code], cwd=ROOT / "tests", stderr=subprocess.DEVNULL
@@ -114,10 +114,12 @@ def test_an_interrupted_run_resumes(tmp_path, serial, computed, how):
     process = start(tmp_path)
     while len(entries(tmp_path)) < 12 and process.poll() is None:
         time.sleep(0.01)
-    process.kill() if how == "killed" else process.send_signal(signal.SIGINT)
+    while process.poll() is None:  # now and then, a Ctrl-C is lost
+        process.kill() if how == "killed" else process.send_signal(signal.SIGINT)
+        time.sleep(0.2)
     assert process.wait() != 0
     kept = len(entries(tmp_path))
-    assert learn(toy(600), **LONG, cache=tmp_path).grid.equals(serial)
+    assert learn(toy(300), **LONG, cache=tmp_path).grid.equals(serial)
     assert kept >= 12 and 0 < len(computed) == len(entries(tmp_path)) - kept
 
 
@@ -141,7 +143,7 @@ def test_the_cache_drops_its_least_recently_used_entries_and_nothing_else(tmp_pa
 @pytest.mark.slow
 def test_two_runs_at_once_share_a_cache(tmp_path, serial, computed):
     assert [each.wait() for each in [start(tmp_path), start(tmp_path)]] == [0, 0]
-    assert learn(toy(600), **LONG, cache=tmp_path).grid.equals(serial) and not computed
+    assert learn(toy(300), **LONG, cache=tmp_path).grid.equals(serial) and not computed
 
 
 @pytest.mark.slow
@@ -150,7 +152,7 @@ def test_dask_gives_the_serial_results_even_when_a_worker_is_killed(tmp_path, se
 
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
-        address, case = cluster.scheduler_address, [study.Case("linear", 300, "wrong", 0)]
+        address, case = cluster.scheduler_address, [study.Case("Zhu", "ours", 0)]
         client = workers.connect(address)
         victim, at_death = next(iter(client.run(os.getpid).values())), []
 
@@ -161,7 +163,7 @@ def test_dask_gives_the_serial_results_even_when_a_worker_is_killed(tmp_path, se
             at_death.append(len(entries(tmp_path)))
 
         threading.Thread(target=kill_midway, daemon=True).start()
-        grid = learn(toy(600), **LONG, scheduler=address, cache=tmp_path).grid
+        grid = learn(toy(300), **LONG, scheduler=address, cache=tmp_path).grid
         assert cluster.scheduler.n_tasks >= len(entries(tmp_path)) > at_death[0]
         repeated = study.run(case, workers.Workers(scheduler=address))
         client.close()

@@ -42,7 +42,7 @@ def rows() -> pd.DataFrame:
     for name, options in {
         "holdout": {"penalty": "holdout"},
         "default": {},
-        "cv on the paper's grid": {"rho": 10 ** (1 / 6)},
+        "cv on the paper's grid": {"search": "grid"},
         "rademacher": {"penalty": "rademacher"},
         "rademacher, 20 draws": few,
         "the same, on one grid": few | {"bandwidths": bandwidth_grid(5000, 1)},

@@ -1,10 +1,12 @@
 """Functions of the covariates and controls, from which the outcome model's terms are made."""
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from cpl_lib.practice.preparing.transformations import covariate_axis
 from cpl_lib.support.arrays import Array
@@ -12,6 +14,8 @@ from cpl_lib.support.sampling import Sampled
 from cpl_lib.tables.columns import Axis
 
 GRID, WAVES = 129, 24
+WIDTH = 1.5  # of a kernel, where people lie about 1 from their centre
+BROAD = 10  # a kernel's first eigenfunctions, which are shrunk apart from the rest
 ORDERS = np.arange(1.0, WAVES + 1)
 # How much each wave counts: a smooth function has little of the quick ones.
 SPECTRA = {"smooth": ORDERS[:4] ** -1.5, "rough": ORDERS**-0.75}
@@ -34,6 +38,34 @@ def waves(unit: Array, count: int = WAVES) -> Array:
 
 
 @dataclass(frozen=True)
+class Kernel:
+    """The leading eigenfunctions of a Gaussian kernel, from a few landmarks (Nyström's method)."""
+
+    at: Array  # the columns that it reads
+    root: Array  # of its metric
+    landmarks: Array
+    centre: Array
+    vectors: Array
+
+    @classmethod
+    def of(cls, at: Array, root: Array, lines: Array, count: int) -> Self:
+        landmarks = lines[:, at] @ root
+        centre = (near := _nearness(landmarks, landmarks)).mean(axis=0)
+        sizes, vectors = np.linalg.eigh(near - centre - centre[:, None] + centre.mean())
+        kept = np.flatnonzero(sizes > 1e-6)[::-1][:count]
+        return cls(at, root, landmarks, centre, vectors[:, kept] / np.sqrt(sizes[kept]))
+
+    def bands(self, lines: Array) -> dict[str, Array]:
+        x = lines[:, self.at] @ self.root
+        values = (_nearness(x, self.landmarks) - self.centre) @ self.vectors
+        return {"lines": x, "broad": values[:, :BROAD], "narrow": values[:, BROAD:]}
+
+
+def _nearness(x: Array, landmarks: Array) -> Array:
+    return np.exp(cdist(x, landmarks, "sqeuclidean") / (-2 * WIDTH**2))
+
+
+@dataclass(frozen=True)
 class Columns:
     """How each column is put on [0, 1] and standardised, which the fitted rows decide."""
 
@@ -41,6 +73,7 @@ class Columns:
     centre: Array
     spread: Array
     curved: Array  # whether it has values enough for a curve
+    kernels: Mapping[str, Kernel] = field(default_factory=dict)
 
     @classmethod
     def of(cls, z: Array) -> Self:
@@ -73,6 +106,10 @@ class Bases:
     def _make(self, kind: str, at: list[int]) -> Array:
         if kind == "constant":
             return np.ones((len(self.z), 1))
+        if (name := kind.split()[0]) in self.columns.kernels:
+            bands = self.columns.kernels[name].bands(self.lines)
+            self._known |= {(f"{name} {band}", ()): values for band, values in bands.items()}
+            return self._known[kind, ()]
         if kind == "raw":
             return self.z[:, at]
         if kind == "line":

@@ -24,21 +24,21 @@ class Regression:
     n: float
 
 
-def _posterior(gram: Array, moment: Array, prior: Array, noise: float) -> tuple[Array, Array]:
+def _posterior(sums: Regression, prior: Array, noise: float) -> tuple[Array, Array]:
+    """The weights' mean, and an R for which R R' is their covariance."""
     root = np.sqrt(prior)
-    precision = gram * np.outer(root, root / noise) + np.eye(len(prior))
-    inverse = (
-        linalg.lapack.dtrtri(linalg.cholesky(precision, check_finite=False))[0] * root[:, None]
-    )
-    covariance = inverse @ inverse.T
-    return covariance @ moment / noise, covariance
+    precision = sums.gram * np.outer(root, root / noise)
+    precision.flat[:: len(prior) + 1] += 1
+    upper = linalg.cholesky(precision.T, overwrite_a=True, check_finite=False)
+    factor = linalg.lapack.dtrtri(upper, overwrite_c=True)[0] * root[:, None]
+    return factor @ (sums.moment @ factor) / noise, factor
 
 
 def tune(sums: Regression, group: Array, variances: Array, noise: float) -> tuple[Array, float]:
     """Each group's variance s_g = |w_g|² / (its degrees of freedom), and the noise's."""
     for _ in range(UPDATES):
-        mean, covariance = _posterior(sums.gram, sums.moment, variances[group], noise)
-        freedom = np.maximum(1 - np.diag(covariance) / variances[group], 1e-9)
+        mean, factor = _posterior(sums, variances[group], noise)
+        freedom = np.maximum(1 - np.einsum("ij,ij->i", factor, factor) / variances[group], 1e-9)
         variances = np.clip(np.bincount(group, mean**2) / np.bincount(group, freedom), 1e-9, 1e2)
         squares = sums.total - 2 * mean @ sums.moment + mean @ sums.gram @ mean
         noise = max(squares / max(sums.n - freedom.sum(), 1), LEAST_NOISE)
@@ -50,7 +50,8 @@ def prune(sums: Regression, group: Array, variances: Array, noise: float, prices
 
     A group's gain is the log of its prior density at zero over its posterior density there.
     """
-    mean, covariance = _posterior(sums.gram, sums.moment, variances[group], noise)
+    mean, factor = _posterior(sums, variances[group], noise)
+    covariance = factor @ factor.T
     places = [np.flatnonzero(group == each) for each in range(len(variances))]
     kept = np.ones(len(variances), dtype=bool)
 

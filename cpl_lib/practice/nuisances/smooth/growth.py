@@ -70,12 +70,12 @@ def grow(first: Growth, bases: Bases, t: Array, y: Array, robust: bool) -> list[
     """The model with no shift, and the one that starts from that model's best doses."""
     frame, fixed = first.surface.frame, list(first.variances)
     span, free = frame.dose_range, ~frame.massed(t)
-    plain = _round(replace(first, noise=Noise(robust)), frame, bases, t, y, fixed)
+    plain = fit_terms(replace(first, noise=Noise(robust)), frame, bases, t, y, fixed)
     lasting = [term for term in fixed if term.factor not in RIPPLES]
     for left in reversed(range(ROUNDS)):
         frame = replace(frame, curve=plain.surface.shared_curve(_along(span)))
         tried = PLAIN_FIRST if left == ROUNDS - 1 else EVERY
-        plain = _round(plain, frame, bases, t, y, fixed if left else lasting, tried)
+        plain = fit_terms(plain, frame, bases, t, y, fixed if left else lasting, tried)
     if not (shift := _best_doses(plain.surface, bases)):
         return [plain]
 
@@ -83,13 +83,13 @@ def grow(first: Growth, bases: Bases, t: Array, y: Array, robust: bool) -> list[
     moved = replace(plain, variances=kept | dict.fromkeys(fixed, 0.1))
     frame = replace(frame, shift=shift, curve=0 * MESH)
     frame = replace(frame, v_range=_span((t - frame.shifts(bases))[free]))
-    moved = _round(moved, frame, bases, t, y, list(moved.variances))
+    moved = fit_terms(moved, frame, bases, t, y, list(moved.variances))
     moved = replace(moved, variances=moved.variances | {Term("slope", b): 1e-3 for b in shift})
     for left in reversed(range(SHIFT_ROUNDS)):
         span = _span((t - frame.shifts(bases))[free])
         frame = replace(frame, v_range=span, curve=moved.surface.shared_curve(_along(span)))
         tried = SHIFTED_FIRST if left >= SHIFT_ROUNDS - 2 else EVERY
-        moved = _round(moved, frame, bases, t, y, fixed if left else lasting, tried)
+        moved = fit_terms(moved, frame, bases, t, y, fixed if left else lasting, tried)
         shift = {b: w for (factor, b), w in moved.surface.weights.items() if factor == "slope"}
         frame = replace(frame, shift=shift)
     return [plain, moved]
@@ -105,7 +105,7 @@ def grow_tail(first: Growth, bases: Bases, t: Array, excess: Array, split: bool)
     for noise in [Frequency.of(excess)] * split + [Noise(robust=False)]:
         part = Growth(first.surface, dict.fromkeys(fixed, 0.1), noise, 0 * t + excess.mean())
         for tried in ((), PLAIN_FIRST, ()):
-            part = _round(part, first.surface.frame, bases, t, excess, fixed, tried)
+            part = fit_terms(part, first.surface.frame, bases, t, excess, fixed, tried)
         free = {} if parts else {Term(CURVE[0], CONSTANT): 1.0}
         parts.append(replace(part, variances=part.variances | free, of_tail=True))
         excess = excess - noise.working(excess, part.fitted, bases.rows)[0]
@@ -118,11 +118,11 @@ def grow_mean(bases: Bases, y: Array) -> Surface:
     fixed = [Term("one", CONSTANT), Term("one", ("raw", _related(bases.z, y, y)))]
     growth = Growth(Surface(frame, {}), dict.fromkeys(fixed, 0.1), Noise(robust=False), t)
     for tried in ((), ("one",), ("one",)):
-        growth = _round(growth, frame, bases, t, y, fixed, tried)
+        growth = fit_terms(growth, frame, bases, t, y, fixed, tried)
     return growth.surface
 
 
-def _round(
+def fit_terms(
     last: Growth,
     frame: Frame,
     bases: Bases,

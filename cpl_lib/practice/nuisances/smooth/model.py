@@ -9,6 +9,7 @@ import numpy as np
 from cpl_lib.practice.nuisances.smooth import evidence
 from cpl_lib.practice.nuisances.smooth.bases import Bases, Columns
 from cpl_lib.practice.nuisances.smooth.growth import Growth, grow, grow_tail, seedling
+from cpl_lib.practice.nuisances.smooth.kernel import grow_kernel, with_kernels
 from cpl_lib.practice.nuisances.smooth.noise import best_limit, changes_mean
 from cpl_lib.practice.nuisances.smooth.terms import Design, Surface
 from cpl_lib.support.arrays import Array
@@ -54,10 +55,11 @@ class SmoothModel:
                 target, root = growth.noise.working(outcome, fitted, part)
                 excess = (0 if growth.of_tail else excess) + share * (outcome - target)
                 both = np.column_stack([matrix, target - design.offset])
-                both = growth.noise.apart(both, root, part)
-                for at, count in enumerate(counts):
-                    weighted = both * (root * np.sqrt(count[rows]))[:, None]
-                    sums[at] = sums[at] + weighted.T @ weighted
+                both = growth.noise.apart(both, root, part) * root[:, None]
+                whole = both.T @ both
+                for at, count in enumerate(counts):  # most versions differ in a few rows only
+                    other = np.flatnonzero(more := count[rows] - 1)
+                    sums[at] = sums[at] + whole + (both[other].T * more[other]) @ both[other]
         for growth, sums in zip(self.growths, grams):
             solved = [evidence.solve(s[:-1, :-1], s[-1, :-1], growth.penalties()) for s in sums]
             surfaces.append([growth.surface.with_weights(weights) for weights in solved])
@@ -71,26 +73,41 @@ class SmoothModel:
             predicted[held] = self.curves(z[held], t[held, None], 1 + each)[:, 0]
         return predicted
 
-    def only(self, shares: Array) -> Self:
-        """The average with these shares, without the surfaces that have none."""
-        kept = np.flatnonzero(shares > 0.02)
+    @classmethod
+    def average(cls, models: Sequence[Self], shares: Array) -> Self:
+        """Without the models that have hardly a share. The last one's columns serve them all."""
+        kept = [(share, model) for share, model in zip(shares, models) if share > 0.02]
+        shares = np.concatenate([share * model.shares for share, model in kept])
+        versions = zip(*(model.versions for _, model in kept))
         return replace(
-            self,
-            growths=[self.growths[at] for at in kept],
-            shares=shares[kept] / shares[kept].sum(),
-            versions=[[version[at] for at in kept] for version in self.versions],
+            kept[-1][1],
+            growths=[growth for _, model in kept for growth in model.growths],
+            shares=shares / shares.sum(),
+            versions=[[surface for part in version for surface in part] for version in versions],
         )
+
+    @property
+    def foremost(self) -> Growth:
+        return self.growths[self.shares.argmax()]
 
     @property
     def modifiers(self) -> set[tuple[int, ...]]:
         """The columns, and the pairs of them, that change the dose's effect."""
-        return set().union(*(surface.modifiers for surface in self.versions[0]))
+        terms = {term for surface in self.versions[0] for term in surface.weights}
+        bases = {basis for factor, basis in terms if factor != "one"}
+        found = {columns for _, columns in bases if columns}
+        if any(kind.startswith("effect") for kind, _ in bases):
+            found |= {(at,) for at in self.columns.kernels["effect"].at.tolist()}
+        return found
 
     def describe(self) -> str:
         count = len({term for growth in self.growths for term in growth.variances})
         robust = any(np.isfinite(growth.noise.limit) for growth in self.growths)
         tail = " and a model of their tail" if self.growths[-1].of_tail else ""
         return f"{count} smooth terms{f', with winsorised residuals{tail}' if robust else ''}"
+
+
+Fitted = tuple[SmoothModel, Array]  # with its held-out errors
 
 
 def fit_outcome(
@@ -104,13 +121,22 @@ def fit_outcome(
     first = seedling(bases, t[rows], standard, find_point_mass(t))
     counts = [np.ones(len(y)), *(1.0 * (fold != each) for each in range(fold.max() + 1))]
 
-    def fitted(robust: bool) -> tuple[SmoothModel, Array]:
-        growths = grow(first, bases, t[rows], standard, robust)
-        model = SmoothModel(columns, centre, spread, growths, np.ones(len(growths)), [])
+    def averaged(fits: list[Fitted], robust: bool) -> Fitted:
+        models, errors = map(list, zip(*fits))
+        shares = _shares(errors, robust, who) if len(models) > 1 else np.ones(1)
+        return SmoothModel.average(models, shares), shares @ errors
+
+    def alone(growth: Growth, columns: Columns) -> Fitted:
+        model = SmoothModel(columns, centre, spread, [growth], np.ones(1), [])
         model = model.refitted(z, t, y, counts, who)
-        errors = [y - model.only(each).held_out(z, t, fold) for each in np.eye(len(growths))]
-        shares = _shares(errors, robust, who) if len(errors) > 1 else np.ones(1)
-        return model.only(shares), shares @ errors
+        return model, y - model.held_out(z, t, fold)
+
+    def fitted(robust: bool) -> Fitted:
+        growths = grow(first, bases, t[rows], standard, robust)
+        sparse = averaged([alone(each, columns) for each in growths], robust)
+        dense, chosen = with_kernels(bases, sparse[0].curves, t[rows]), sparse[0].foremost
+        growth = grow_kernel(first, chosen, dense, t[rows], standard)
+        return averaged([sparse, alone(growth, dense.columns)], robust)
 
     plain, errors = fitted(robust=False)
     if np.isinf(best_limit(errors)[0]):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from choices import ADAPTIVE, CALLS, GRID, PICKLED, learn, people
+from studies import bump
 
 import cpl_lib as cpl
 
@@ -34,9 +35,15 @@ def test_the_grid_chooses_the_rule_that_it_chose(name):
 
 @pytest.mark.parametrize("name", ADAPTIVE)
 def test_the_default_chooses_a_rule_near_the_one_that_it_chose_and_values_it_alike(name):
-    """It has more classes to choose from now, and another window for the value."""
+    """It has more classes to choose from now, and another window for the value. A budget can be
+    spent in very different ways, so there the rule must truly do as well, on fresh people."""
     fit, doses = learn(CALLS[name]), np.array(CHOSEN[name]["doses"])
-    assert np.abs(fit.predict(people()[:12]) - doses).mean() < doses.std() / 5
+    if "budget" in CALLS[name]:
+        rows, released = people(4000), cpl.load_policy(STORED / f"{name}.json")
+        now, then = (bump(d := r.predict(rows), rows) - rows.price * d for r in (fit, released))
+        assert np.average(now - then, weights=rows.age) > -0.02
+    else:
+        assert np.abs(fit.predict(people()[:12]) - doses).mean() < doses.std() / 5
     estimate, se, _, _ = np.transpose(CHOSEN[name]["value"])
     assert (np.abs(fit.value.estimate - estimate) < 1.5 * se).all()
 

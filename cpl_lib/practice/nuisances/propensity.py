@@ -75,7 +75,10 @@ class DoseShares:
         return self.mean_window(stratum, doses, h) / area
 
     def mean_window(self, stratum: Any, doses: Array, h: float) -> Array:
-        return (self.shares @ _windows(h))[_nearest(stratum), _places(doses)]
+        places, means = _places(doses), np.empty_like(self.shares)
+        asked = np.flatnonzero(np.bincount(places.ravel()))
+        means[:, asked] = self.shares @ _windows(h)[asked].T  # the windows are symmetric
+        return means[_nearest(stratum), places]
 
     def weights(self, stratum: Any, t: Array, doses: Array, h: float) -> Array:
         least = DENSITY_FLOOR * min(AREA * h, 1)

@@ -10,7 +10,8 @@ from cpl_lib.rules.classes.base import PolicyClass
 
 
 def _best_rows(grids: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    rows = [grid.set_index(["h", "k"]).loc[[best_cell(grid)]].reset_index() for grid in grids]
+    cells = zip(grids, map(best_cell, grids))
+    rows = [grid[(grid.h.to_numpy() == h) & (grid.k.to_numpy() == k)] for grid, (h, k) in cells]
     return pd.concat(rows, ignore_index=True)[["h", "k", "vc", "penalized_welfare"]]
 
 

@@ -1,8 +1,7 @@
 """Functions of the covariates and controls, from which the outcome model's terms are made."""
 
 import functools
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -14,6 +13,7 @@ from cpl_lib.support.sampling import Sampled
 from cpl_lib.tables.columns import Axis
 
 GRID, WAVES = 129, 24
+KERNELS = ("level", "effect")  # of the outcome, and of the dose on it
 WIDTH = 1.5  # of a kernel, where people lie about 1 from their centre
 BROAD = 10  # a kernel's first eigenfunctions, which are shrunk apart from the rest
 ORDERS = np.arange(1.0, WAVES + 1)
@@ -55,6 +55,12 @@ class Kernel:
         kept = np.flatnonzero(sizes > 1e-6)[::-1][:count]
         return cls(at, root, landmarks, centre, vectors[:, kept] / np.sqrt(sizes[kept]))
 
+    @property
+    def leading(self) -> list[int]:
+        """The columns with at least a quarter of an even share in the metric."""
+        sizes = np.sum(self.root**2, axis=1)
+        return self.at[sizes > sizes.mean() / 4].tolist()
+
     def bands(self, lines: Array) -> dict[str, Array]:
         x = lines[:, self.at] @ self.root
         values = (_nearness(x, self.landmarks) - self.centre) @ self.vectors
@@ -73,7 +79,7 @@ class Columns:
     centre: Array
     spread: Array
     curved: Array  # whether it has values enough for a curve
-    kernels: Mapping[str, Kernel] = field(default_factory=dict)
+    kernels: tuple[Kernel, ...] = ()  # none, or those of KERNELS
 
     @classmethod
     def of(cls, z: Array) -> Self:
@@ -106,8 +112,8 @@ class Bases:
     def _make(self, kind: str, at: list[int]) -> Array:
         if kind == "constant":
             return np.ones((len(self.z), 1))
-        if (name := kind.split()[0]) in self.columns.kernels:
-            bands = self.columns.kernels[name].bands(self.lines)
+        if (name := kind.split()[0]) in KERNELS:
+            bands = self.columns.kernels[KERNELS.index(name)].bands(self.lines)
             self._known |= {(f"{name} {band}", ()): values for band, values in bands.items()}
             return self._known[kind, ()]
         if kind == "raw":

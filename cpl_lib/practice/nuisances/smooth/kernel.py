@@ -21,7 +21,7 @@ Curves = Callable[[Array, Array], Array]  # m, of z and a list of doses
 MOST_COLUMNS = 12
 PROBED_ROWS, LANDMARKS = 100, 160
 EVENLY = 0.1  # is added to a metric of trace 1, for the directions that the first model missed
-EIGENFUNCTIONS = {"level": 60, "effect": 36}
+LEVEL_SIZE, EFFECT_SIZE = 60, 36  # the eigenfunctions of each kernel
 
 
 def with_kernels(bases: Bases, curves: Curves, t: Array) -> Bases:
@@ -29,10 +29,7 @@ def with_kernels(bases: Bases, curves: Curves, t: Array) -> Bases:
     slopes = _slopes(curves, bases.columns, bases.z[:PROBED_ROWS], t)
     level = slopes.mean(axis=2)
     effect = (slopes - level[..., None]).reshape(len(slopes), -1)
-    kernels = {
-        name: _kernel(each, bases.lines, EIGENFUNCTIONS[name])
-        for name, each in (("level", level), ("effect", effect))
-    }
+    kernels = _kernel(level, bases.lines, LEVEL_SIZE), _kernel(effect, bases.lines, EFFECT_SIZE)
     return Bases(replace(bases.columns, kernels=kernels), bases.z, bases.rows)
 
 

@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 
 from cpl_lib.practice.nuisances.smooth import evidence
-from cpl_lib.practice.nuisances.smooth.bases import Bases, Columns
+from cpl_lib.practice.nuisances.smooth.bases import KERNELS, Bases, Columns
 from cpl_lib.practice.nuisances.smooth.growth import Growth, grow, grow_tail, seedling
 from cpl_lib.practice.nuisances.smooth.kernel import grow_kernel, with_kernels
 from cpl_lib.practice.nuisances.smooth.noise import best_limit, changes_mean
-from cpl_lib.practice.nuisances.smooth.terms import Design, Surface
+from cpl_lib.practice.nuisances.smooth.terms import Design, Surface, Term
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.sampling import Sampled
 
@@ -73,38 +73,41 @@ class SmoothModel:
             predicted[held] = self.curves(z[held], t[held, None], 1 + each)[:, 0]
         return predicted
 
-    @classmethod
-    def average(cls, models: Sequence[Self], shares: Array) -> Self:
-        """Without the models that have hardly a share. The last one's columns serve them all."""
-        kept = [(share, model) for share, model in zip(shares, models) if share > 0.02]
-        shares = np.concatenate([share * model.shares for share, model in kept])
-        versions = zip(*(model.versions for _, model in kept))
+    def only(self, shares: Array) -> Self:
+        """The average with these shares, without the surfaces that have none."""
+        kept = np.flatnonzero(shares > 0.02)
         return replace(
-            kept[-1][1],
-            growths=[growth for _, model in kept for growth in model.growths],
-            shares=shares / shares.sum(),
-            versions=[[surface for part in version for surface in part] for version in versions],
+            self,
+            growths=[self.growths[at] for at in kept],
+            shares=shares[kept] / shares[kept].sum(),
+            versions=[[version[at] for at in kept] for version in self.versions],
         )
 
+    def mixed(self, other: Self, shares: Array) -> Self:
+        """The average of the two. The other's columns serve both, since it may have kernels."""
+        versions = [ours + theirs for ours, theirs in zip(self.versions, other.versions)]
+        both = replace(other, growths=self.growths + other.growths, versions=versions)
+        return both.only(np.append(shares[0] * self.shares, shares[1] * other.shares))
+
     @property
-    def foremost(self) -> Growth:
-        return self.growths[self.shares.argmax()]
+    def terms(self) -> set[Term]:
+        return {term for growth in self.growths for term in growth.variances}
 
     @property
     def modifiers(self) -> set[tuple[int, ...]]:
         """The columns, and the pairs of them, that change the dose's effect."""
-        terms = {term for surface in self.versions[0] for term in surface.weights}
-        bases = {basis for factor, basis in terms if factor != "one"}
-        found = {columns for _, columns in bases if columns}
-        if any(kind.startswith("effect") for kind, _ in bases):
-            found |= {(at,) for at in self.columns.kernels["effect"].at.tolist()}
+        found = set().union(*(surface.modifiers for surface in self.versions[0]))
+        if any(term.basis[0].startswith("effect") for term in self.terms):
+            found |= {(at,) for at in self.columns.kernels[KERNELS.index("effect")].leading}
         return found
 
     def describe(self) -> str:
-        count = len({term for growth in self.growths for term in growth.variances})
+        count = sum(not term.basis[0].startswith(KERNELS) for term in self.terms)
+        process = " and a Gaussian process" if count < len(self.terms) else ""
         robust = any(np.isfinite(growth.noise.limit) for growth in self.growths)
         tail = " and a model of their tail" if self.growths[-1].of_tail else ""
-        return f"{count} smooth terms{f', with winsorised residuals{tail}' if robust else ''}"
+        clipped = f", with winsorised residuals{tail}" if robust else ""
+        return f"{count} smooth terms{process}{clipped}"
 
 
 Fitted = tuple[SmoothModel, Array]  # with its held-out errors
@@ -121,10 +124,9 @@ def fit_outcome(
     first = seedling(bases, t[rows], standard, find_point_mass(t))
     counts = [np.ones(len(y)), *(1.0 * (fold != each) for each in range(fold.max() + 1))]
 
-    def averaged(fits: list[Fitted], robust: bool) -> Fitted:
-        models, errors = map(list, zip(*fits))
-        shares = _shares(errors, robust, who) if len(models) > 1 else np.ones(1)
-        return SmoothModel.average(models, shares), shares @ errors
+    def averaged(one: Fitted, other: Fitted, robust: bool) -> Fitted:
+        shares = _shares(errors := [one[1], other[1]], robust, who)
+        return one[0].mixed(other[0], shares), shares @ errors
 
     def alone(growth: Growth, columns: Columns) -> Fitted:
         model = SmoothModel(columns, centre, spread, [growth], np.ones(1), [])
@@ -132,11 +134,11 @@ def fit_outcome(
         return model, y - model.held_out(z, t, fold)
 
     def fitted(robust: bool) -> Fitted:
-        growths = grow(first, bases, t[rows], standard, robust)
-        sparse = averaged([alone(each, columns) for each in growths], robust)
-        dense, chosen = with_kernels(bases, sparse[0].curves, t[rows]), sparse[0].foremost
-        growth = grow_kernel(first, chosen, dense, t[rows], standard)
-        return averaged([sparse, alone(growth, dense.columns)], robust)
+        fit, *shifted = (alone(g, columns) for g in grow(first, bases, t[rows], standard, robust))
+        model, _ = fit = averaged(fit, shifted[0], robust) if shifted else fit
+        dense = with_kernels(bases, model.curves, t[rows])
+        process = grow_kernel(first, model.growths[model.shares.argmax()], dense, t[rows], standard)
+        return averaged(fit, alone(process, dense.columns), robust)
 
     plain, errors = fitted(robust=False)
     if np.isinf(best_limit(errors)[0]):

@@ -118,25 +118,24 @@ class Surface:
         for (factor, basis), weights in self.weights.items():
             values = bases[basis]
             loads[factor] = loads.get(factor, 0) + values @ weights.reshape(-1, values.shape[1]).T
-        if self.frame.shift:
-            loads["slope"] = loads.get("slope", 0) - shifts[:, None]
+        loads["slope"] = loads.get("slope", 0) - shifts[:, None]
         t = np.broadcast_to(doses, (n, doses.shape[-1]))
-        total, meshed = np.zeros(t.shape), []
+        total = self._shifted(loads, t, shifts) * ~self.frame.massed(t)
         for name, load in loads.items():
-            if doses.ndim == 1 and (name in UNSHIFTED or not self.frame.shift):
+            if name in UNSHIFTED and doses.ndim == 1:
                 total += load @ self.frame.factor(name, doses, 0.0).T
-            elif name in UNSHIFTED or t.shape[1] == 1:
-                values = self.frame.factor(name, t.ravel(), shifts.repeat(t.shape[1]))
-                total += np.einsum("ndq,nq->nd", values.reshape(*t.shape, -1), load)
-            else:
-                meshed.append(name)
-        if not meshed:
-            return total
-        shapes = np.hstack([self.frame.shape(name, WIDE_MESH) for name in meshed])
-        along = np.hstack([loads[name] for name in meshed]) @ shapes.T
+            elif name in UNSHIFTED:
+                values = self.frame.factor(name, t.ravel(), 0.0).reshape(*t.shape, -1)
+                total += np.einsum("ndq,nq->nd", values, load)
+        return total
+
+    def _shifted(self, loads: dict[str, Array], t: Array, shifts: Array) -> Array:
+        """The terms in v. They are worked out on a mesh, and are linear between its points."""
+        names = [name for name in loads if name not in UNSHIFTED]
+        shapes = np.hstack([self.frame.shape(name, WIDE_MESH) for name in names])
+        along = np.hstack([loads[name] for name in names]) @ shapes.T
         v = self.frame.place(t, shifts[:, None])
-        share = np.clip((v - WIDE_MESH[0]) / np.ptp(WIDE_MESH), 0, 1)
-        return total + along_curves(along, share.T).T * ~self.frame.massed(t)
+        return along_curves(along, np.clip((v - WIDE_MESH[0]) / np.ptp(WIDE_MESH), 0, 1).T).T
 
     def shared_curve(self, v: Array) -> Array:
         parts = [(name, self.weights.get(Term(name, CONSTANT))) for name in CURVE]
@@ -146,3 +145,7 @@ class Surface:
     def with_weights(self, weights: Array) -> Self:
         ends = np.cumsum([len(each) for each in self.weights.values()])
         return replace(self, weights=dict(zip(self.weights, np.split(weights, ends))))
+
+    @property
+    def modifiers(self) -> set[tuple[int, ...]]:
+        return {basis[1] for factor, basis in self.weights if factor != "one" and basis[1]}

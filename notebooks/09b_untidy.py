@@ -88,7 +88,8 @@ run.show(
 #    is a line near the centre $c$, and a logarithm more than a few scales $s$ away. Stretches of
 #    the dose that nobody had are closed to the rule.
 # 2. **Model the outcome.** $\hat m$ is a sum of smooth terms, each kept only if the data support
-#    it. That also tells which covariates change the best dose.
+#    it. That also tells which covariates change the best dose. It is averaged with a Gaussian
+#    process, a smoother that lets all the covariates act together.
 # 3. **Correct it.** With a kernel $K$, the score of the dose $p$ for person $i$ is
 #
 # $$
@@ -148,8 +149,8 @@ say(f"""Most designs have {ours.median():.0f} samples, and the largest have {our
 # %% [markdown]
 # No group is wholly unseen. A first run of the confirmation half lost badly on "Zhu,
 # observational", and changed the order in which the outcome model tries its terms. The literature's
-# designs showed the need for rules that jump, and the hard cases that for a model of the tail.
-# Other samples of both set [some constants](../docs/default.md#constants).
+# designs showed the need for rules that jump and for the Gaussian process, and the hard cases that
+# for a model of the tail. Other samples of both set [some constants](../docs/default.md#constants).
 
 # %%
 table = untidy.comparison(results)

@@ -20,6 +20,7 @@ REPETITIONS = 6
 MORE = dict.fromkeys((each.name for each in hard.DESIGNS), 24) | dict.fromkeys(
     ["Chen, scenario 2", "Chen, scenario 4", *(each.name for each in literature.DESIGNS)], 50
 )
+RIVALS_ON_LITERATURE = 24  # the race is close there, and a best rival picked from few is flattered
 LARGE = 10_000  # rows; a larger design is slow, and gets a quarter of the repetitions
 
 
@@ -30,14 +31,17 @@ class Case(NamedTuple):
 
 
 def plan(repetitions: int = REPETITIONS) -> list[Case]:
-    """The rivals get the first few samples: all five on the literature's designs. On the hard
+    """The rivals get the first samples: all five on the literature's designs. On the hard
     cases the one rival is the lasso, which aims at the mean, and it gets every sample."""
     require_integer("repetitions", repetitions, 1)
     cases = []
     for name, design in DESIGNS.items():
         ours = repetitions * MORE.get(name, REPETITIONS) // REPETITIONS
-        theirs = rivals.RIVALS if design in literature.DESIGNS else rivals.QUICK
-        counts = {"lasso": ours} if design in hard.DESIGNS else dict.fromkeys(theirs, repetitions)
+        counts = dict.fromkeys(rivals.QUICK, repetitions)
+        if design in literature.DESIGNS:
+            counts = dict.fromkeys(rivals.RIVALS, repetitions * RIVALS_ON_LITERATURE // REPETITIONS)
+        elif design in hard.DESIGNS:
+            counts = {"lasso": ours}
         cases += [
             Case(name, method, at)
             for at in range(ours)

@@ -69,3 +69,14 @@ def test_columns_with_no_room_for_a_kernel_leave_the_curve_right(column):
     z, t = (1.0 * (np.arange(300) == 299) if z is None else z)[:, None], rng.random(300)
     model = fitted(z, t, np.sin(3 * t) + 0.1 * rng.normal(size=300))
     assert np.abs(model.curves(z, DOSES) - np.sin(3 * DOSES)).mean() < 0.03
+
+
+def test_a_curve_that_bends_most_at_its_end_is_not_flattened_there():
+    rng = np.random.default_rng(0)
+    z, t = rng.uniform(-1.7, 1.7, (800, 3)), rng.random(800)
+
+    def mean(t):
+        return np.exp(4 * t - 2) * (2 + np.tanh(z.sum(axis=1, keepdims=True) / 2))
+
+    model = fitted(z, t, mean(t[:, None])[:, 0] + 0.1 * rng.normal(size=800))
+    assert abs(np.mean(model.curves(z, np.ones(1)) / mean(1.0)) - 1) < 0.005

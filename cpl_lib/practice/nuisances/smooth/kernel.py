@@ -37,12 +37,14 @@ def grow_kernel(first: Growth, chosen: Growth, bases: Bases, t: Array, y: Array)
     """The seedling `first` with the kernels' terms, under the noise that `chosen` found.
 
     The φ_k come in bands from slow to quick, and so do the g_k. Each pair has its own penalty.
+    The waves are straight at the ends of the range, so the square and the cube let m bend there.
     """
     frame = first.surface.frame
-    factors = ["line", "slow", "medium"] + ["point_mass"] * (frame.point_mass is not None)
+    factors = ["line", "square", "slow", "medium"] + ["point_mass"] * (frame.point_mass is not None)
     pairs = [("one", "level broad"), ("one", "level narrow"), ("line", "effect lines")]
     pairs += [(name, f"effect {band}") for name in factors for band in ("broad", "narrow")]
-    terms = [Term(factor, (kind, ())) for factor, kind in [*pairs, ("quick", "effect broad")]]
+    pairs += [("quick", "effect broad"), ("cube", "constant")]
+    terms = [Term(factor, (kind, ())) for factor, kind in pairs]
     variances = {term: 0.05 for term in terms if bases[term.basis].size} | first.variances
     fixed = [term for term in first.variances if term.factor not in RIPPLES]
     return fit_terms(replace(chosen, variances=variances), frame, bases, t, y, fixed)

@@ -70,6 +70,8 @@ class Frame:
                 return line
             case "square":
                 return line**2 - 1
+            case "cube":
+                return line**3 - 1.8 * line  # about orthogonal to the line
             case "shape":
                 return np.hstack([line, waves(v, 4) / ORDERS[:4] ** 0.5])
             case "detail" | "dose curve":

@@ -187,8 +187,8 @@ if file is None and fit.evaluation:
         had been named before these rows were seen. `fit.value` gives {held_out.estimate:.1f}
         ({held_out.low:.1f} to {held_out.high:.1f}). It scores each third of the rows on a rule
         from the others, whose mean hours are {", ".join(found[:-1])} and {found[-1]}. **Report
-        the last**, since it alone pays for having to find the top. An interval that holds zero
-        leaves a gain unproven, and does not rule one out.""")
+        the last**, since it alone pays for having to find the top. An interval that ends near
+        zero, on either side, settles little: other folds could move it across.""")
 
 # %% tags=["hide-input"]
 if file is None:

@@ -118,7 +118,7 @@ def test_the_stored_table_is_the_whole_list():
     stored, plan = pd.read_csv(specifications.RESULTS), specifications.plan()
     assert stored[list(asdict(plan[0]))].to_dict("records") == list(map(asdict, plan))
     assert stored.name.is_unique and stored.notna().all(axis=None)
-    grid = {round(10 ** (-j / 6), 3) for j in range(1, 13)}
+    grid = {round(h, 3) for h in specifications.GRID_IN_WEEKS}  # the same numbers as in shares
     assert set(stored.query("h_in == 'shares'").h) <= grid  # so a search gave each row
     versions = pd.read_csv(headline.beside()).groupby(["version", "comparison"]).seed.nunique()
     assert set(versions.index.levels[0]) == {

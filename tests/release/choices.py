@@ -1,7 +1,7 @@
 """Calls whose rules must not move, and the record of what a release chose. All data are synthetic.
 
-In a checkout of 4b6a383, `PYTHONPATH=tests python tests/release/choices.py FOLDER` wrote the
-folder `4b6a383` beside this file: each call's saved rule and doses, and some pickled fits.
+In a checkout of a release, `PYTHONPATH=tests python tests/release/choices.py FOLDER` writes that
+release's folder beside this file: each call's saved rule and doses, and some pickled fits.
 """
 
 import gzip
@@ -57,7 +57,7 @@ def learn(options, n=400):
 if __name__ == "__main__":
     folder, found = Path(sys.argv[1]), {}
     for name, options in CALLS.items():
-        fit = learn(options)
+        fit = learn(options | ({"search": "grid"} if name in GRID else {}))
         fit.save(folder / f"{name}.json")
         found[name] = {"doses": fit.predict(people()[:12]).tolist(), "price": fit.budget_price}
         found[name]["value"] = fit.evaluation and fit.value.to_numpy().tolist()

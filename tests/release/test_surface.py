@@ -45,6 +45,7 @@ def breaks():
 def test_the_released_surfaces_hold():
     assert breaks() == []
     assert list(surface.breaks(surface.RELEASES["4b6a383"])) == CORRECTED
+    assert list(surface.breaks(surface.RELEASES["a9b7f1c"])) == []
 
 
 def test_the_recorder_follows_chains_of_modules():

@@ -33,7 +33,6 @@ MODULES = {
     "method.selection": "selection",
     "practice.inference.diagnostics": "diagnostics nuisances.linear practice.diagnostics "
     "practice.adaptive.support",
-    "practice.inference.sensitivity": "practice.sensitivity",
     "practice.inference.value": "value practice.value practice.worth practice.any_rule",
     "practice.nuisances.automatic": "nuisances.automatic practice.automatic",
     "practice.nuisances.given": "nuisances.given practice.given",
@@ -79,6 +78,7 @@ MODULES = {
     "support.cache": "cache common",
     "support.errors": "common",
     "support.places": "app.places",
+    "support.sensitivity": "practice.sensitivity practice.inference.sensitivity",
     "support.streams": "common",
     "support.workers": "workers",
     "tables.columns": "columns",

@@ -93,6 +93,11 @@ def parser() -> argparse.ArgumentParser:
     add("--offline", action="store_true", help="never download (or set CPL_OFFLINE=1)")
     add("-p", "--parameter", **PAIRS, help="set a notebook parameter, as in -p draws 20")
     add("--all", action="store_true", help="also run the tour, the theory, and 08 to 12")
+    add(
+        "--from-scratch",
+        action="store_true",
+        help="first regenerate the stored studies that the report uses (slow; it resumes)",
+    )
     add("--refresh", action="store_true", help="run all, and rewrite the committed notebooks")
 
     add = command("learn", _learn, "Learn a rule from your own file.", Path("output", "learn"))
@@ -207,7 +212,7 @@ def _replicate(given: argparse.Namespace) -> None:
     if given.offline:
         os.environ["CPL_OFFLINE"] = "1"
     parameters = _values(given.parameter) | ({"quick": True} if given.quick else {})
-    replicate(parameters, given.out, given.all, given.refresh)
+    replicate(parameters, given.out, given.all, given.refresh, given.from_scratch)
 
 
 def _learn(given: argparse.Namespace) -> None:

@@ -31,7 +31,11 @@ def why_lacking(source: datasets.Source) -> str | None:
 
 
 def replicate(
-    parameters: Mapping[str, Any], out: Path, every: bool = False, refresh: bool = False
+    parameters: Mapping[str, Any],
+    out: Path,
+    every: bool = False,
+    refresh: bool = False,
+    from_scratch: bool = False,
 ) -> None:
     """A full run on the real data, into the default folder, also refreshes figures/."""
     names, quick = EVERY if every or refresh else PAPER, bool(parameters.get("quick"))
@@ -44,8 +48,17 @@ def replicate(
     canonical = real and set(parameters) <= {"n_jobs"} and out.resolve() == places.default_output()
     if refresh and not (canonical and checkout and not any(lacking.values()) and not parameters):
         raise InputError("--refresh needs a checkout, the real data, and no other settings.")
+    if from_scratch and not (checkout and real and not quick):
+        raise InputError(
+            "--from-scratch rewrites the studies in data/, so it needs a clone of the project and "
+            "the real JTPA data, and cannot be combined with --quick."
+        )
 
     outputs.prepare(out, ["rule.json", "doses.csv"] if names == EVERY else [])
+    if from_scratch:
+        from cpl_lib.app import remake  # it loads every study
+
+        remake.from_scratch(out)
     # The download is over: the notebooks must all see the same data.
     at_once = min(joblib.cpu_count(), 4) if quick else 1
     run_notebooks(names, parameters, out, {"CPL_OFFLINE": "1"}, at_once, solve=refresh)

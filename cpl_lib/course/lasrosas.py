@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from cpl_lib.results.plots import BLUE, GREY, panels
+from cpl_lib.support.drawing import BLUE, GREY, panels
 from cpl_lib.support.streams import stream
 
 ZONES = {"W": "west slope", "HT": "hilltop", "E": "east slope", "LO": "low east"}

@@ -12,9 +12,9 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from cpl_lib.course import example
 from cpl_lib.method.bias import BiasBound, Spectrum
-from cpl_lib.results.plots import BLUE, GREEN, GREY, ORANGE, PALETTE, draw_band, panels
 from cpl_lib.rules.policy import Policy
 from cpl_lib.support.arrays import Array
+from cpl_lib.support.drawing import BLUE, GREEN, GREY, ORANGE, PALETTE, draw_band, panels
 
 DOSE, SKILL = "dose (share of the longest course)", "skill (0 to 1)"
 EARNINGS, DOLLARS = "earnings (thousands of dollars)", "earnings net of cost (dollars)"

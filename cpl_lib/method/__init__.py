@@ -20,6 +20,8 @@ from cpl_lib.support.lazy import on_first_use
 
 if TYPE_CHECKING:
     from cpl_lib.method.bias import end_allowance, estimate_spectrum, fit_envelope
+    from cpl_lib.method.diagnostics import constant_dose_curve, nuisance_quality, regression_table
+    from cpl_lib.method.fit import PaperFit
     from cpl_lib.method.fitting import fit_cells
     from cpl_lib.method.fourier import MESH, fit_marginals
     from cpl_lib.method.grid import bandwidth_grid, make_cells, tau
@@ -36,8 +38,10 @@ if TYPE_CHECKING:
     from cpl_lib.method.nuisances.partition import PartitionedOutcome
     from cpl_lib.method.penalties.holdout import holdout_penalty, split_sample
     from cpl_lib.method.penalties.rademacher import rademacher_penalty, signs
+    from cpl_lib.method.plots import plot_grid
     from cpl_lib.method.scores import Scores
     from cpl_lib.method.selection import best_cell, penalise
+    from cpl_lib.method.settings import PaperSettings
     from cpl_lib.rules import (  # released from here too
         Additive,
         Interacting,

@@ -50,18 +50,38 @@ def estimate_spectrum(sample: Sample, seed: int = 0, detrend: bool = True) -> Sp
     return Spectrum(xi, magnitude, noise, marginals.curve if detrend else None, sample.n)
 
 
-def fit_envelope(spectrum: Spectrum, kernel: str = "flat-top") -> BiasBound:
-    """The line log V - (r+1) log ξ, r = 1, 2, ..., above log|μ̂^FT| with the least area under it.
+def fit_envelope(
+    spectrum: Spectrum,
+    kernel: str = "flat-top",
+    end_correction: bool = True,
+    r: int | None = None,
+) -> BiasBound:
+    """The paper's estimates of r and V, and then our boundary correction.
 
-    Each line is first raised by `end_allowance`, so that B(h) holds up to the ends of the range.
+    For each order r, the lowest line above log|μ̂^FT| has the height
+
+        V̂_r = max_ξ |μ̂^FT(ξ)| ξ^(r+1).
+
+    The estimate r̂ is the order whose line has the least area under it, on logarithmic axes.
+
+    Args:
+        spectrum: The estimated transform.
+        kernel: The kernel's name. A second-order kernel admits only r = 1.
+        end_correction: Whether to add `end_allowance` to V̂ once r̂ is chosen. It is ours, and
+            makes B(h) hold up to the ends of the range. False gives the paper's bound.
+        r: The order, if it is known. Then only V is estimated.
     """
-    xi, magnitude = spectrum.xi[spectrum.window], spectrum.magnitude[spectrum.window]
-    orders = np.arange(1, get_kernel(kernel).max_smoothness + 1)
-    envelopes = np.array([np.max(magnitude * xi ** (r + 1)) for r in orders])
-    heights = envelopes + [end_allowance(spectrum, int(r), kernel) for r in orders]
-    # A line's area over the window is its height at the window's middle, times the width.
-    best = np.argmin(heights / np.sqrt(xi[0] * xi[-1]) ** (orders + 1))
-    return BiasBound(int(orders[best]), float(heights[best]), kernel)
+    xi = spectrum.xi[spectrum.window]
+    magnitude = spectrum.magnitude[spectrum.window]
+    admitted = np.arange(1, get_kernel(kernel).max_smoothness + 1)
+    orders = admitted if r is None else np.array([r])
+    heights = np.array([np.max(magnitude * xi ** (order + 1)) for order in orders])
+    # The area under a line is its height at the middle frequency, times a common width.
+    middle = np.sqrt(xi[0] * xi[-1])
+    best = np.argmin(heights / middle ** (orders + 1))
+    order = int(orders[best])
+    correction = end_allowance(spectrum, order, kernel) if end_correction else 0.0
+    return BiasBound(order, float(heights[best] + correction), kernel)
 
 
 def end_allowance(spectrum: Spectrum, r: int, kernel: str = "flat-top") -> float:

@@ -75,7 +75,8 @@ def choose_policy(
 def bias_bound(estimating: Sample, settings: PaperSettings) -> BiasBound:
     """B(h), from a known (r, V) as in Theorem 1(1), or from their estimates."""
     if settings.smoothness is None:
-        return fit_envelope(estimate_spectrum(estimating, settings.seed), settings.kernel)
+        spectrum = estimate_spectrum(estimating, settings.seed)
+        return fit_envelope(spectrum, settings.kernel, settings.end_correction)
     r, variation = settings.smoothness
     on_unit_scale = variation * estimating.scales.treatment.width**r
     return BiasBound(r, on_unit_scale, settings.kernel, estimated=False)
@@ -98,15 +99,20 @@ def _tau_and_bias(
     by_k = 0.0 if settings.policy_class.finite else settings.lambda_k
     return cells[["h", "k"]].assign(
         tau=estimating.y.std() * tau(cells, n, by_k, settings.lambda_h, settings.vc_restriction),
-        bias_bound=_bias_term(cells.h, estimating, bias, settings),
+        bias_bound=bias_term(cells.h, estimating, bias, settings),
     )
 
 
-def _bias_term(h: pd.Series, estimating: Sample, bias: BiasBound, settings: PaperSettings) -> Array:
-    """A known B(h) as it is given, or (1 + γ) B̂(h) for the score in use."""
+def bias_term(h: pd.Series, estimating: Sample, bias: BiasBound, settings: PaperSettings) -> Array:
+    """A known B(h) as it is given, or (1 + γ) B̂(h).
+
+    With our `end_correction`, B̂(h) also covers the boundary bias of the score in use.
+    """
     bound = bias(h)
     if not bias.estimated:
         return bound
+    if not settings.end_correction:
+        return (1 + settings.gamma) * bound
     if settings.boundary == "renormalise":  # dividing by the mass divides the bias too
         bound = bound / h.map(lambda each: get_kernel(bias.kernel).mass(MESH, each).min())
     elif settings.estimator == "ipw":

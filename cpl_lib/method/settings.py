@@ -48,6 +48,7 @@ class PaperSettings:
     effort: float = 1.0
     time_limit: float = 30.0
     seed: int = 0
+    end_correction: bool = field(default=True, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.policy_class, PolicyClass):
@@ -60,6 +61,7 @@ class PaperSettings:
         require_choice("estimator", self.estimator, ["dd", "ipw"])
         require_choice("centre_outcome", self.centre_outcome, [True, False])
         require_choice("vc_restriction", self.vc_restriction, [True, False])
+        require_choice("end_correction", self.end_correction, [True, False])
         require_integer("folds", self.folds, 2)
         require_between("gamma", self.gamma, 0)
         get_kernel(self.kernel)

@@ -5,11 +5,7 @@ from typing import TYPE_CHECKING
 from cpl_lib.support.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from cpl_lib.practice.inference.diagnostics import (
-        constant_dose_curve,
-        nuisance_quality,
-        regression_table,
-    )
-    from cpl_lib.practice.inference.sensitivity import Sensitivity
+    from cpl_lib.method.diagnostics import constant_dose_curve, nuisance_quality, regression_table
+    from cpl_lib.support.sensitivity import Sensitivity
 
 __getattr__, __dir__, __all__ = on_first_use(__name__)

@@ -7,20 +7,21 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cpl_lib.method.nuisances.crossfit import CURVE_DOSES
-from cpl_lib.practice.inference.sensitivity import Sensitivity
-from cpl_lib.practice.inference.value import evaluation_folds, evaluation_score, policy_value
-from cpl_lib.practice.nuisances.given import given_learners
-from cpl_lib.practice.nuisances.scores import EvaluationScore
-from cpl_lib.practice.preparing.transformations import transformed
+from cpl_lib.method.nuisances.crossfit import CURVE_DOSES, Learners
 from cpl_lib.replication import jtpa, published
+from cpl_lib.replication.doubly_robust import DoublyRobust, rule_of_thumb
 from cpl_lib.replication.exhibits import PAPERS_K
+from cpl_lib.replication.least_squares import Estimate
 from cpl_lib.rules.policy import Policy
 from cpl_lib.support.arrays import Array
+from cpl_lib.support.sensitivity import Sensitivity
 from cpl_lib.support.streams import assign_folds
 from cpl_lib.support.workers import Workers
+from cpl_lib.tables.sample import Sample
 
-FOLDS = 3
+FOLDS = 3  # of the rules: each person's dose comes from a rule that was learned without their fold
+MULTIPLE = 2  # of sd(T) n^(-1/5); Silverman's factor for this kernel is 2.34
+Z = 1.96
 
 
 def with_folds(raw: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
@@ -38,23 +39,28 @@ def held_out(people: pd.DataFrame, learn: Callable[[int], Any]) -> Array:
 
 @dataclass(frozen=True)
 class CommonScore:
-    """The score of `fit.value`, net of the paper's cost."""
+    """The estimator of `doubly_robust` on the JTPA rows, in weeks and dollars net of cost."""
 
     data: pd.DataFrame
-    judge: EvaluationScore  # the released name of `evaluation_score`
-    constant: Any = None  # for each row, the best dose for everybody without its fold
+    judge: DoublyRobust  # the released name of `evaluation_score`
+    constant: Any = None  # for each row, the best dose for everybody without its fold, on [0, 1]
 
     @property
-    def evaluation_score(self) -> EvaluationScore:
+    def evaluation_score(self) -> DoublyRobust:
         return self.judge
 
     @property
     def cost(self) -> float:
         return self.judge.scores.scales.cost
 
+    @property
+    def bandwidth(self) -> float:
+        """In weeks."""
+        return self.judge.h * self.judge.scores.scales.treatment.width
+
     @classmethod
     def of(cls, raw: pd.DataFrame, seed: int = 0, workers: Workers | None = None) -> Self:
-        """On the paper's rows, with the library's own nuisances."""
+        """On the paper's rows."""
         return cls.on(jtpa.cut(with_folds(raw, seed)), seed, workers or Workers())
 
     @classmethod
@@ -67,44 +73,70 @@ class CommonScore:
         propensity: Any = None,
         outcome_model: Any = None,
     ) -> Self:
-        sample = transformed(jtpa.sample(rows, controls=controls), rows)
-        features = [*jtpa.COVARIATES, *controls]
-        learners, _ = given_learners(rows, sample, propensity, outcome_model, features)
-        fold = evaluation_folds(sample, seed)
-        return cls(rows, *evaluation_score(sample, learners, fold, seed, workers))
+        """On these rows. The last two arguments replace a model, as they do in `learn_policy`."""
+        sample = jtpa.sample(rows, controls=controls)
+        learners = _learners(rows, sample, controls, propensity, outcome_model)
+        score = DoublyRobust.of(sample, learners, MULTIPLE, seed, workers)
+        return cls(rows, score, _best_constant(score))
+
+    def with_bandwidth(self, multiple: float) -> Self:
+        """At another multiple of the rule-of-thumb bandwidth."""
+        h = multiple * rule_of_thumb(self.judge.scores.t)
+        return replace(self, judge=replace(self.judge, h=h))
 
     def unit(self, weeks: Any) -> Array:
         """A dose beyond the paper's range is held at its end."""
-        return np.clip(self.evaluation_score.scores.scales.treatment.to_unit(weeks), 0, 1)
+        return np.clip(self.judge.scores.scales.treatment.to_unit(weeks), 0, 1)
 
     def held_out(self, learn: Callable[[int], Any]) -> Array:
         return held_out(self.data, learn)
 
+    def weeks_given(self, weeks: Any) -> Array:
+        """Each person's weeks under a rule, within the range. None is the status quo."""
+        if weeks is None:
+            return self.data.weeks.to_numpy()
+        within_range = self.judge.scores.scales.treatment.from_unit(self.unit(weeks))
+        return np.broadcast_to(within_range, len(self.data))
+
+    def cost_saved(self, weeks: Any, instead_of: Any = None) -> Array:
+        """For each person. This part of a gain is arithmetic, and needs no estimate."""
+        return self.cost * (self.weeks_given(instead_of) - self.weeks_given(weeks))
+
+    def effect(self, weeks: Any, instead_of: Any = None) -> Estimate:
+        """The change in mean earnings from giving these weeks. None is the status quo."""
+        net = self._terms(weeks) - self._terms(instead_of)
+        return _mean(net - self.cost_saved(weeks, instead_of))
+
     def contrast(self, weeks: Any, constant: float) -> tuple[Sensitivity, float]:
         """A rule's lead over one dose for everybody, and half the width of its 95% interval."""
-        scales, rival = self.judge.scores.scales, self.unit(constant)
-        only = (float(scales.treatment.from_unit(rival)),) * 2  # so that no other dose stands in
-        limits = replace(scales, treatment=replace(scales.treatment, allowed=(only,)))
-        found = policy_value(self.judge, self.unit(weeks), rival, limits=limits)
-        return found.sensitivities[1], float(found.table.high.iloc[2] - found.sensitivities[1].gap)
+        lead = Sensitivity.of(self.judge, self.unit(weeks), self.unit(constant))
+        se = self.effect(weeks, constant).se
+        return replace(lead, se=se), Z * se
 
     def value(self, weeks: Any) -> dict[str, float]:
         """Welfare, and the gain over the status quo, with 95% intervals. None is the status quo.
 
-        `cost_saved` is the part of the gain that needs no estimate; the rest is earnings.
+        The gain is the cost saved plus the effect on earnings.
         """
-        doses = None if weeks is None else self.unit(weeks)
-        welfare, gain = policy_value(self.judge, doses).table.to_dict("records")
-        dose, observed = self.judge.scores.scales.treatment, self.data.weeks
-        given = observed if doses is None else dose.from_unit(doses)
+        welfare = _mean(self._terms(weeks))
+        earnings = self.effect(weeks)
+        saved = float(self.cost_saved(weeks).mean())
+        gain = saved + earnings.value
         return {
-            "held_out_weeks": float(np.mean(observed if weeks is None else weeks)),
-            "welfare": welfare.pop("estimate"),
-            **welfare,
-            "gain": gain.pop("estimate"),
-            **{f"gain_{name}": value for name, value in gain.items()},
-            "cost_saved": self.cost * float(observed.mean() - np.mean(given)),
+            "held_out_weeks": float(self.weeks_given(weeks).mean()),
+            "welfare": welfare.value,
+            "se": welfare.se,
+            "low": welfare.value - Z * welfare.se,
+            "high": welfare.value + Z * welfare.se,
+            "gain": gain,
+            "gain_se": earnings.se,
+            "gain_low": gain - Z * earnings.se,
+            "gain_high": gain + Z * earnings.se,
+            "cost_saved": saved,
         }
+
+    def _terms(self, weeks: Any) -> Array:
+        return self.judge.terms(None if weeks is None else self.unit(weeks))
 
     def published_weeks(self) -> Array:
         """Each person's weeks under the published rule, fitted without their fold."""
@@ -112,18 +144,15 @@ class CommonScore:
 
     def curve(self) -> pd.DataFrame:
         """The welfare of one dose for everybody, with its standard error."""
-        table = pd.DataFrame(
-            policy_value(self.evaluation_score, dose).table.iloc[0] for dose in CURVE_DOSES
-        )
-        doses = self.evaluation_score.scores.scales.treatment.from_unit(CURVE_DOSES)
-        return (
-            table.rename(columns={"estimate": "welfare"}).assign(dose=doses).reset_index(drop=True)
-        )
+        doses = self.judge.scores.scales.treatment.from_unit(CURVE_DOSES)
+        table = pd.DataFrame(map(self.value, doses))
+        return table[["welfare", "se", "low", "high"]].assign(dose=doses)
 
     def references(self) -> pd.DataFrame:
         """The rules to compare with, as rows for the table of specifications."""
-        data, dose = self.data, self.evaluation_score.scores.scales.treatment
-        best, dose = dose.from_unit(self.constant), replace(dose, bend=())
+        data = self.data
+        dose = self.judge.scores.scales.treatment
+        best = dose.from_unit(self.constant)
         rules = {  # the weeks given by the rule from all the rows, and by the held-out rules
             "status quo": (data.weeks, None),
             "published rule": (_published_rule(data).predict(data), self.published_weeks()),
@@ -135,6 +164,31 @@ class CommonScore:
             {"name": name, "kind": "reference", **jtpa.describe(weeks, dose), **self.value(held)}
             for name, (weeks, held) in rules.items()
         )
+
+
+def _mean(terms: Array) -> Estimate:
+    return Estimate(float(terms.mean()), float(terms.std(ddof=1) / np.sqrt(len(terms))))
+
+
+def _best_constant(score: DoublyRobust) -> Array:
+    """For each row, the single dose with the highest mean score outside that row's fold."""
+    fold = score.scores.fold
+    terms = np.array([score.at(dose) for dose in CURVE_DOSES])
+    best = [terms[:, fold != each].mean(axis=1).argmax() for each in range(fold.max() + 1)]
+    return CURVE_DOSES[best][fold]
+
+
+def _learners(
+    rows: pd.DataFrame, sample: Sample, controls: Sequence[str], propensity: Any, outcome_model: Any
+) -> Learners:
+    if propensity is None and outcome_model is None:
+        return Learners(None, jtpa.LEARNERS.outcome)
+    # Only a caller's own models need the toolkit. The report gives none.
+    from cpl_lib.practice.nuisances.given import given_learners
+
+    outcome_model = jtpa.LEARNERS.outcome if outcome_model is None else outcome_model
+    features = [*jtpa.COVARIATES, *controls]
+    return given_learners(rows, sample, propensity, outcome_model, features)[0]
 
 
 def _published_rule(rows: pd.DataFrame) -> Policy:

@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from cpl_lib.method.diagnostics import constant_dose_curve
+from cpl_lib.method.fit import PaperFit
 from cpl_lib.method.selection import best_bandwidths, best_cell, penalise
-from cpl_lib.practice.inference.diagnostics import constant_dose_curve
 from cpl_lib.replication import published
 from cpl_lib.replication.published_bias import PilotBound
-from cpl_lib.results.fit import PolicyFit
 from cpl_lib.rules.policy import Policy
 from cpl_lib.support.arrays import Array
 
@@ -30,7 +30,7 @@ class Exhibit:
     curve: pd.DataFrame | None = None  # the welfare of each constant dose, at the chosen h
 
     @classmethod
-    def stated(cls, fit: PolicyFit) -> Self:
+    def stated(cls, fit: PaperFit) -> Self:
         rules = {k: fit.choice.policies[h, k] for k, h in best_bandwidths(fit.grid).items()}
         grid = fit.grid.assign(h=fit.grid.h * fit.sample.scales.treatment.width)
         scores = fit.choice.scores

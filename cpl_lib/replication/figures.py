@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from cpl_lib.method.selection import best_bandwidths, best_cell
 from cpl_lib.replication.exhibits import CORNERS, FLAT, PAPERS_K, Exhibit, extremes
 from cpl_lib.replication.jtpa import COVARIATES, LABELS
-from cpl_lib.results.plots import BLUE, ORANGE, draw_band, literal, panels
 from cpl_lib.support.arrays import Array
+from cpl_lib.support.drawing import BLUE, ORANGE, draw_band, literal, panels
 
 PAPERS_COLOUR_RANGE = (4.0, 12.0)
 DOSE_LABEL = "Training duration (weeks)"

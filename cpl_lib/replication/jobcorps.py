@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from cpl_lib.method.diagnostics import constant_dose_curve
 from cpl_lib.method.nuisances.crossfit import Learners, cross_fit
 from cpl_lib.method.scores import Scores
-from cpl_lib.practice.inference.diagnostics import constant_dose_curve
 from cpl_lib.practice.nuisances.automatic import AutoDensity, AutoOutcome
-from cpl_lib.results.plots import ORANGE, draw_band, panels
+from cpl_lib.support.drawing import ORANGE, draw_band, panels
 from cpl_lib.support.streams import stream
 from cpl_lib.support.workers import Workers
 from cpl_lib.tables.reading.files import read_table

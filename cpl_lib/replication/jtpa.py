@@ -1,18 +1,20 @@
 """The JTPA sample of the paper's Section 6, and the settings of its stated computation."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cpl_lib.learn import learn_policy
+from cpl_lib.method.diagnostics import EDGE
+from cpl_lib.method.fit import PaperFit
 from cpl_lib.method.nuisances.crossfit import Learners
 from cpl_lib.method.nuisances.linear import LinearOutcome
 from cpl_lib.method.nuisances.neighbours import NeighbourDensity
-from cpl_lib.practice.inference.diagnostics import EDGE
-from cpl_lib.results.fit import PolicyFit
+from cpl_lib.method.settings import PaperSettings
 from cpl_lib.rules.classes.separable import Separable
 from cpl_lib.support.streams import stream
+from cpl_lib.support.workers import Workers
 from cpl_lib.tables.columns import Axis
 from cpl_lib.tables.sample import Sample, prepare_sample
 
@@ -84,8 +86,27 @@ def sample(data: pd.DataFrame, cost: float = 200, **roles: Any) -> Sample:
     return prepare_sample(with_categories(data), cost=cost, **ROLES | roles)
 
 
-def learn(data: pd.DataFrame, penalty: str | None, **settings: Any) -> PolicyFit:
-    """The stated method, with the paper's policy class and, unless others are given, its models."""
+def fit(
+    data: pd.DataFrame,
+    penalty: str,
+    workers: Workers | None = None,
+    cost: float = 200,
+    controls: Sequence[str] = CONTROLS,
+    learners: Learners = LEARNERS,
+    **settings: Any,
+) -> PaperFit:
+    """The method as the paper states it, with the rules and the models of its Section 6.
+
+    `settings` are those of `PaperSettings`. Our boundary correction is off unless they ask for it.
+    """
+    stated = PaperSettings(RULES, penalty, **{"end_correction": False} | settings)
+    return PaperFit.of(sample(data, cost, controls=controls), learners, stated, workers)
+
+
+def learn(data: pd.DataFrame, penalty: str | None, **settings: Any) -> Any:
+    """`learn_policy` on these data: the toolkit's counterpart of `fit`, with its extensions."""
+    from cpl_lib.learn import learn_policy  # the replication itself never loads the toolkit
+
     return learn_policy(
         with_categories(data), policy_class=RULES, penalty=penalty, **ROLES | MODELS | settings
     )

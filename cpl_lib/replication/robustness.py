@@ -5,9 +5,9 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
-from cpl_lib.practice.inference.sensitivity import Sensitivity
 from cpl_lib.replication.specifications import Specification
-from cpl_lib.results.plots import BLUE, GREEN, GREY, ORANGE, draw_band, panels
+from cpl_lib.support.drawing import BLUE, GREEN, GREY, ORANGE, draw_band, panels
+from cpl_lib.support.sensitivity import Sensitivity
 
 GAIN = "Gain over the status quo\n(dollars, 95% interval)"
 SHORTEST = 1.5  # a mean dose under this many weeks is the shortest course, near enough

@@ -14,7 +14,7 @@ from cpl_lib.replication import meaning, published
 from cpl_lib.replication.exhibits import FLAT, PAPERS_K, Exhibit, Pair, colour_bar
 from cpl_lib.replication.published_bias import PilotBound
 from cpl_lib.replication.verdicts import Row, near, setting, tabulate
-from cpl_lib.results.plots import sweep
+from cpl_lib.rules.plots import sweep
 from cpl_lib.support.streams import stream
 from cpl_lib.tables.sample import prepare_sample
 

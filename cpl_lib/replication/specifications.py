@@ -1,11 +1,11 @@
 """The stated method on JTPA, under each choice that the paper leaves open or that we could vary.
 
-The list was fixed before it was run; READINGS and ON_THE_DEFINED_DOSE were added to it afterwards.
+The list was fixed before it was run; READINGS, ON_THE_DEFINED_DOSE and CORRECTED came later.
 Add to it, but never drop a row for its result.
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -13,16 +13,17 @@ import numpy as np
 import pandas as pd
 from sklearn.ensemble import RandomForestRegressor
 
+from cpl_lib.method.fit import PaperFit
 from cpl_lib.replication import jtpa
 from cpl_lib.replication.common_score import CommonScore, held_out, with_folds
-from cpl_lib.results.fit import PolicyFit
 from cpl_lib.support import places
 from cpl_lib.support.cache import Arrays
 from cpl_lib.support.errors import require_integer
+from cpl_lib.support.stored import SECONDS, timed
 from cpl_lib.support.streams import stream
 from cpl_lib.support.workers import Workers
 
-RESULTS = places.NOTEBOOKS / "07b_specifications.csv"
+RESULTS = places.STUDIES / "specifications.csv"
 DRAWS, KS = 20, range(1, 10)
 GRID_IN_WEEKS = [10 ** (-j / 6) for j in range(1, 7)]  # the baseline's numbers, 0.68 to 0.1
 EFFORT_IN_WEEKS = 0.25  # at four hours nearly every person is a peak, and a search is slow
@@ -34,8 +35,8 @@ SAMPLES = {
 }
 ESTIMATORS: dict[str, dict[str, Any]] = {
     "double-debiased": {},
-    "IPW": {"estimator": "ipw", "outcome_model": None},
-    "literal IPW": {"estimator": "ipw", "outcome_model": None, "centre_outcome": False},
+    "IPW": {"estimator": "ipw"},
+    "literal IPW": {"estimator": "ipw", "centre_outcome": False},
 }
 NUISANCES: dict[str, dict[str, Any]] = {
     "the paper's": {},
@@ -47,7 +48,7 @@ NUISANCES: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Specification:
-    """The defaults are our reading of the paper."""
+    """The defaults are the paper's method as we read it, without our boundary correction."""
 
     penalty: str = "rademacher"
     h_in: str = "shares"  # of the dose range; or "weeks"
@@ -62,6 +63,12 @@ class Specification:
     dose: str = "all hours"  # or "as defined": academic and vocational training alone
     offer: str = "ignored"  # or "controlled for", or "required": no one from the control group
     lock_in: str = "kept"  # or "removed", as far as it could reach
+    end_correction: bool = False
+
+    @property
+    def is_extension(self) -> bool:
+        """Whether it tries the toolkit's automatic models. No other specification loads them."""
+        return self.nuisances.startswith("automatic")
 
     @property
     def name(self) -> str:
@@ -110,6 +117,10 @@ READINGS: list[dict[str, Any]] = [  # of what the data measure
     {"dose": "as defined", "offer": "required", "lock_in": "removed"},
 ]
 ON_THE_DEFINED_DOSE: list[dict[str, Any]] = [{"cost": 0}, {"shuffle": 1}, {"shuffle": 2}]
+CORRECTED: list[dict[str, Any]] = [
+    {"end_correction": True},
+    {"end_correction": True, "estimator": "IPW"},
+]
 
 
 # What a quick or stand-in run does instead.
@@ -125,25 +136,30 @@ def plan() -> list[Specification]:
 
     alone = [change for key in ONE_AT_A_TIME for change in crossed({key: ONE_AT_A_TIME[key]})]
     changes = crossed(CROSSED) + alone + crossed(PLACEBOS) + READINGS
-    changes += [{"dose": "as defined"} | change for change in ON_THE_DEFINED_DOSE]
+    changes += [{"dose": "as defined"} | change for change in ON_THE_DEFINED_DOSE] + CORRECTED
     return [Specification(p, **change) for change in changes for p in ("rademacher", "holdout")]
 
 
-def learn(specification: Specification, rows: pd.DataFrame, **further: Any) -> PolicyFit:
-    settings = {
-        **{key: getattr(specification, key) for key in ("cost", "kernel", "boundary", "seed")},
-        "controls": specification.controls,
-        **{"draws": DRAWS, "complexities": KS, "n_jobs": 1, "progress": False},
-        **NUISANCES[specification.nuisances],
-        **ESTIMATORS[specification.estimator],
-    }
+def learn(specification: Specification, rows: pd.DataFrame, **further: Any) -> PaperFit:
+    """The rule that this specification learns from these rows. `further` are other settings."""
+    shared = ("cost", "kernel", "boundary", "seed", "controls", "end_correction")
+    settings = {name: getattr(specification, name) for name in shared}
+    settings |= {"draws": DRAWS, "complexities": KS, **ESTIMATORS[specification.estimator]}
     if specification.h_in == "weeks":
         grid = np.array(GRID_IN_WEEKS) / np.ptp(rows.weeks)
         # Without our factor sd(Y), τ is under a dollar, so both λ are zero. On shares of the range,
         # VC ≤ n h² would admit none of these cells, so it is lifted.
         settings |= {"bandwidths": grid, "lambda_k": 0, "lambda_h": 0, "vc_restriction": False}
         settings["effort"] = EFFORT_IN_WEEKS
-    return jtpa.learn(rows, specification.penalty, **settings | further)
+    settings |= further
+    models = NUISANCES[specification.nuisances]
+    if specification.is_extension:
+        return jtpa.learn(
+            rows, specification.penalty, n_jobs=1, progress=False, **models, **settings
+        )
+    learners = replace(jtpa.LEARNERS, outcome=models.get("outcome_model", jtpa.LEARNERS.outcome))
+    workers = Workers(1, progress=False)
+    return jtpa.fit(rows, specification.penalty, workers, learners=learners, **settings)
 
 
 def run(
@@ -160,8 +176,8 @@ def run(
     a score of its own. `seed` is that of `score`, and is added to each specification's.
     `further` goes to the fits.
     """
-    tasks = [(each, raw, seed, further) for each in specifications]
-    fits = workers.run("Specifications", fit, tasks, prefer="processes")
+    tasks = [(each, raw, seed, further, _code_used(each)) for each in specifications]
+    fits = workers.run("Specifications", _timed_fit, tasks, prefer="processes")
     scores, rows = {Specification(): score}, []
     for each, found in zip(specifications, fits):
         if (people := each.valued_on) not in scores:
@@ -170,11 +186,13 @@ def run(
         rows.append(
             {"name": each.name, "kind": "placebo" if each.shuffle else "specification"}
             | asdict(each)
-            | {name: value.item() for name, value in found.items() if name != "held"}
+            | {name: value.item() for name, value in found.items() if name not in ("held", SECONDS)}
             | scores[people].value(found["held"])
             | {"over_1_week": lead.gap, "over_1_week_margin": margin}
         )
-    return pd.DataFrame(rows).round(3)
+    table = pd.DataFrame(rows).round(3)
+    table.attrs[SECONDS] = sum(float(each[SECONDS]) for each in fits)
+    return table
 
 
 def rerun_some(
@@ -187,7 +205,8 @@ def rerun_some(
 ) -> pd.DataFrame:
     """Some of the quicker stored rows, picked by the seed: what was stored, and what comes now."""
     require_integer("rerun", count, 0)
-    quicker = stored.query("penalty == 'holdout' and h_in == 'shares' and nuisances != 'forest m'")
+    quicker = stored[(stored.penalty == "holdout") & (stored.h_in == "shares")]
+    quicker = quicker[quicker.nuisances == Specification.nuisances]
     again = picked = quicker.sample(min(count, len(quicker)), random_state=seed)
     if chosen := [plan()[at] for at in picked.index]:
         again = run(chosen, raw, score or CommonScore.of(raw, 0, workers), workers)
@@ -195,6 +214,30 @@ def rerun_some(
     return pd.concat(
         {key: each[["k", "mean_weeks", "welfare"]] for key, each in both.items()}, axis=1
     )
+
+
+def spot_checks() -> list[Specification]:
+    """Rows that between them use every penalty, estimator, kernel, model and reading of h."""
+    methods = ("h_in", "estimator", "kernel", "boundary", "nuisances", "end_correction")
+    chosen = [Specification("rademacher"), Specification("holdout")]
+    for each in plan():
+        new = any(getattr(each, m) not in {getattr(c, m) for c in chosen} for m in methods)
+        if new and each.penalty == "holdout":  # the quicker penalty
+            chosen.append(each)
+    return chosen
+
+
+def _code_used(chosen: Specification) -> Callable[..., Any] | None:
+    """The toolkit's entry point if the row uses it, so that the cache's key covers that code."""
+    if not chosen.is_extension:
+        return None
+    from cpl_lib.learn import learn_policy
+
+    return learn_policy
+
+
+def _timed_fit(chosen: Specification, raw: pd.DataFrame, seed: int, further: Any, _: Any) -> Arrays:
+    return timed(fit, chosen, raw, seed, further)
 
 
 def fit(chosen: Specification, raw: pd.DataFrame, seed: int, further: Any) -> Arrays:

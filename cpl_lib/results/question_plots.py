@@ -11,10 +11,12 @@ from matplotlib.patches import Patch
 from cpl_lib.practice.inference.value import ROWS, policy_value
 from cpl_lib.practice.nuisances.propensity import RARE, evaluation_window
 from cpl_lib.results.fit import PolicyFit
-from cpl_lib.results.plots import BLUE, GREY, ORANGE, literal, outcome_label, panels, transform
+from cpl_lib.results.plots import outcome_label
 from cpl_lib.results.questions import current
 from cpl_lib.rules.classes.wording import number
+from cpl_lib.rules.plots import transform
 from cpl_lib.support.arrays import Array
+from cpl_lib.support.drawing import BLUE, GREY, ORANGE, literal, panels
 from cpl_lib.support.errors import InputError
 from cpl_lib.tables.columns import as_frame, as_numbers, find_column, is_categorical
 from cpl_lib.tables.spellings import merged

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         Switching,
         Tree,
     )
+    from cpl_lib.rules.plots import plot_policy
     from cpl_lib.rules.policy import Policy, load_policy
 
 __getattr__, __dir__, __all__ = on_first_use(__name__)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cpl_lib.support import stored
 from cpl_lib.support.cache import Arrays
 from cpl_lib.support.workers import Workers
 
@@ -25,20 +26,25 @@ class Study:
 
     def run(self, cases: Sequence[Any], workers: Workers, seed: int = 0) -> pd.DataFrame:
         tasks = [(self.repeat, case, seed) for case in cases]
-        found = workers.run("Repetitions", _measure, tasks, prefer="processes")
+        found = workers.run("Replications", _measure, tasks, prefer="processes")
+        seconds = sum(float(each.pop(stored.SECONDS)) for each in found)
         parts = [pd.DataFrame(case._asdict() | each) for case, each in zip(cases, found)]
-        return pd.concat(parts, ignore_index=True).round(self.digits)
+        table = pd.concat(parts, ignore_index=True).round(self.digits)
+        table.attrs[stored.SECONDS] = seconds
+        return table
 
     def check(self, cases: pd.DataFrame, workers: Workers, tolerance: float) -> None:
         """Run these stored cases again, and stop unless they give what is stored."""
         if len(cases := cases[list(self.case._fields)]):
             again = self.run([self.case(*row) for row in cases.values], workers)
-            stored = cases.merge(pd.read_csv(self.results))[again.columns]
-            pd.testing.assert_frame_equal(again, stored, check_dtype=False, atol=tolerance)
+            before = cases.merge(stored.read(self.results))[again.columns]
+            pd.testing.assert_frame_equal(again, before, check_dtype=False, atol=tolerance)
 
 
 def _measure(repeat: Repeat, case: Any, seed: int) -> Arrays:
-    return {name: np.atleast_1d(value) for name, value in repeat(case, seed).items()}
+    found = stored.timed(repeat, case, seed)
+    seconds = {stored.SECONDS: found[stored.SECONDS]}
+    return {name: np.atleast_1d(value) for name, value in found.items()} | seconds
 
 
 def value_errors(value: pd.DataFrame, welfare: float, *others: float) -> dict[str, float]:

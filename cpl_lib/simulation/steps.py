@@ -13,7 +13,7 @@ from cpl_lib.simulation.untidy.study import DESIGNS, truth_of
 from cpl_lib.support import places
 from cpl_lib.support.errors import require_integer
 
-RESULTS = places.NOTEBOOKS / "12_steps.csv"
+RESULTS = places.STUDIES / "steps.csv"
 ROWS, REPETITIONS, EFFORT = 800, 8, 0.3
 KINDS = {
     "tidy": "tidy",
@@ -24,7 +24,7 @@ GRID: dict[str, Any] = {"search": "grid", "complexities": [1, 2, 4], "effort": E
 AS_THEY_COME = GRID | {"outliers": "keep"}
 SIMPLE = AS_THEY_COME | {"propensity": NeighbourDensity(), "outcome_model": LinearOutcome()}
 STEPS: dict[str, dict[str, Any]] = {
-    "the paper's method": SIMPLE | {"penalty": "rademacher", "draws": 10},
+    "the paper's method": SIMPLE | {"penalty": "rademacher", "draws": 10, "end_correction": False},
     "1. cross-validation": SIMPLE,
     "2. flexible nuisances": AS_THEY_COME,
     "3. outliers": GRID,

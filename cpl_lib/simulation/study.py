@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from cpl_lib.learn import learn_policy
 from cpl_lib.method.nuisances.linear import LinearOutcome
-from cpl_lib.simulation import designs
+from cpl_lib.simulation import designs, variants
 from cpl_lib.simulation.designs import BEST_WELFARE, DESIGNS, ROLES, RightModel
 from cpl_lib.simulation.harness import Study, value_errors
 from cpl_lib.simulation.rivals import rival_regrets
@@ -14,15 +14,18 @@ from cpl_lib.support import places
 from cpl_lib.support.errors import require_integer
 from cpl_lib.support.workers import Workers
 
-RESULTS = places.NOTEBOOKS / "09_simulation.csv"
+RESULTS = places.STUDIES / "rivals.csv"
 SIZES, FOCUS = (1000, 4000, 16_000), 4000
 REPETITIONS, DRAWS = 15, 10
 VALUED = 3  # the first so many repetitions also get intervals, which cost three more searches
 RULES = {  # the columns that hold a regret
-    "best_cell": "best cell in hindsight",
+    "best_cell": "best (h, k) in hindsight",
     "cv": "cross-validation",
+    "cv_equal": "cross-validation on equal terms",
     "rademacher": "Rademacher",
+    "rademacher_corrected": "Rademacher, with our boundary correction",
     "holdout": "holdout",
+    "holdout_corrected": "holdout, with our boundary correction",
     "no_penalty": "no penalty",
     "outcome_model": "outcome model alone",
     "linear_ipw": "linear rule, fixed h",
@@ -51,6 +54,7 @@ def repeat(case: Case, seed: int) -> dict[str, float]:
     design, seed = DESIGNS[case.design], 10_000 * seed + case.repetition
     models = {"right": RightModel.of(design, design.sample(case.n, seed)), "wrong": LinearOutcome()}
     shared: dict[str, Any] = ROLES | {"search": "grid", "outliers": "keep", "draws": DRAWS}
+    shared["end_correction"] = False
     shared |= {"outcome_model": models.get(case.model), "seed": seed}
     data, fits = design.draw(case.n, seed), {}
     valued = case.model == "default" and case.repetition < VALUED
@@ -63,6 +67,11 @@ def repeat(case: Case, seed: int) -> dict[str, float]:
         for penalty, fit in fits.items():
             row |= {f"{penalty}_h": fit.h, f"{penalty}_k": fit.k}
         row |= rival_regrets(design, fits["rademacher"], workers)
+        row |= variants.equal_terms(design, fits["cv"], fits["rademacher"], workers)
+    for penalty in ("rademacher", "holdout"):
+        row |= variants.corrected(design, fits[penalty])
+    row |= variants.altered_penalties(design, fits["rademacher"])
+    row |= variants.cost_of_complexity(design, fits["rademacher"])
     row |= check_theory(design, fits["rademacher"].choice)
     if fits["cv"].evaluation:
         truths = BEST_WELFARE - row["cv"], design.status_quo, BEST_WELFARE - row["constant"]

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from cpl_lib.results.plots import GREY, PALETTE, panels
 from cpl_lib.simulation.roofs import ROOFS
 from cpl_lib.simulation.theorems import ARMS
+from cpl_lib.support.drawing import GREY, PALETTE, panels
 
 FASTER, MISSED, AS_PREDICTED = "faster", "missed", "as predicted"
 

@@ -7,11 +7,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from cpl_lib.practice.inference.value import ROWS
-from cpl_lib.results.plots import BLUE, GREEN, GREY, ORANGE, panels, sweep
+from cpl_lib.rules.plots import sweep
 from cpl_lib.rules.policy import Policy
 from cpl_lib.simulation import designs
 from cpl_lib.simulation.harness import VALUES
 from cpl_lib.simulation.study import RULES
+from cpl_lib.support.drawing import BLUE, GREEN, GREY, ORANGE, panels
 
 COLOURS = {"best_cell": GREY, "cv": BLUE, "rademacher": ORANGE, "holdout": GREEN}
 

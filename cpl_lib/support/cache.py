@@ -1,34 +1,23 @@
 """Finished work on disk, under a key of the data, the settings and the code."""
 
-import functools
 import hashlib
 import io
 import os
 import re
 import time
 from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
 from cpl_lib.support.arrays import Array
+from cpl_lib.support.code import code_digest as code_digest  # released here
 from cpl_lib.support.errors import InputError
-from cpl_lib.support.places import PACKAGE
 from cpl_lib.support.writing import write_atomically
 
 Arrays = dict[str, Array]
-NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "statsmodels", "lpcde")
 MEGABYTES = 1000  # the default of CPL_CACHE_MEGABYTES
 IN_USE_SINCE = time.time() - 2  # some file systems round times to two seconds
-# Read on import: after a later edit, the files are no longer the code that is running.
-_SOURCE = b"".join(path.read_bytes() for path in sorted(PACKAGE.rglob("*.py")))
-
-
-@functools.cache
-def code_digest() -> str:
-    """Changes with any edit to the library, and with any upgrade that could move a number."""
-    return hashlib.sha256(" ".join(map(version, NUMERICAL_PACKAGES)).encode() + _SOURCE).hexdigest()
 
 
 def is_ours(thing: object) -> bool:

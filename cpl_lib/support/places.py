@@ -6,6 +6,7 @@ from pathlib import Path
 PACKAGE = Path(__file__).resolve().parents[1]
 CHECKOUT = PACKAGE.parent if (PACKAGE.parent / "run_all.sh").exists() else None
 NOTEBOOKS = (CHECKOUT or PACKAGE) / "notebooks"
+STUDIES = (CHECKOUT or PACKAGE) / "data"  # the stored results of the slow studies
 
 
 def default_output() -> Path:

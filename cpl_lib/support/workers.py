@@ -16,6 +16,7 @@ import tqdm.auto
 
 from cpl_lib.support import cache
 from cpl_lib.support.cache import Arrays
+from cpl_lib.support.code import code_digest, is_core, uses_toolkit
 from cpl_lib.support.errors import InputError, brief
 
 CONNECT_SECONDS = 10
@@ -136,5 +137,10 @@ def _call(at: int, task: Callable[[], Arrays]) -> tuple[int, Arrays]:
 def _keys(function: Callable[..., Arrays], tasks: Sequence[tuple[Any, ...]]) -> list[str]:
     shared = {id(argument): argument for task in tasks for argument in task}
     digests = {at: joblib.hash(argument, "sha1") for at, argument in shared.items()}
-    code = [cache.code_digest(), function.__module__, function.__qualname__]
-    return [joblib.hash(" ".join(code + [digests[id(a)] for a in task]), "sha1") for task in tasks]
+    toolkit = {at for at, argument in shared.items() if uses_toolkit(argument)}
+    keys = []
+    for task in tasks:
+        beyond_core = not is_core(function.__module__) or any(id(a) in toolkit for a in task)
+        code = [code_digest(beyond_core), function.__module__, function.__qualname__]
+        keys.append(joblib.hash(" ".join(code + [digests[id(a)] for a in task]), "sha1"))
+    return keys

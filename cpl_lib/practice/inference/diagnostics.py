@@ -4,21 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from cpl_lib.method.nuisances.crossfit import CURVE_DOSES, Nuisances
-from cpl_lib.method.nuisances.linear import LinearOutcome
+from cpl_lib.method.diagnostics import EDGE, nuisance_quality
+from cpl_lib.method.diagnostics import constant_dose_curve as constant_dose_curve  # released here
+from cpl_lib.method.diagnostics import regression_table as regression_table
 from cpl_lib.method.scores import Scores
 from cpl_lib.practice.search.base import Choice
 from cpl_lib.rules.classes.wording import number
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.sampling import Sampled
-from cpl_lib.tables.sample import Sample
 
 FEW_ROWS = 50  # as an effective sample size
 FEW_DOSES = 12
 NOTABLE = 0.02  # a share of the people
-EDGE = 0.01  # a dose this near an end of the range, as a share of it, counts as at the edge
 
 
 @dataclass(frozen=True)
@@ -50,37 +48,6 @@ def effective_rows(rows: Sampled, weights: Array) -> float:
     """(Σ|w|)² / Σw², for these weights times the survey's."""
     weights = weights * rows.relative_weight
     return float(np.abs(weights).sum() ** 2 / max((weights**2).sum(), 1e-300))
-
-
-def nuisance_quality(scores: Scores, nuisances: Nuisances) -> dict[str, float]:
-    return {
-        "floored_share": float(nuisances.floored.mean()),
-        "mean_inverse_density": float(scores.mean(1 / scores.density)),
-        "log_likelihood": float(np.log(scores.density).mean()),
-        "outcome_r2": float(1 - np.mean(scores.residuals**2) / (scores.y.var() or 1.0)),
-    }
-
-
-def regression_table(sample: Sample) -> pd.DataFrame:
-    """The linear model on all rows, with robust (HC1) errors.
-
-    The treatment's coefficient is per unit of treatment; the others are per standard deviation.
-    """
-    dose = sample.scales.treatment
-    model = LinearOutcome().fit(np.column_stack([dose.from_unit(sample.t), sample.z]), sample.y)
-    robust = model.regression.get_robustcov_results("HC1")
-    names = np.array(["intercept", dose.name, *sample.z_names])[model.kept]
-    columns = {"coefficient": robust.params, "std. error": robust.bse, "p-value": robust.pvalues}
-    return pd.DataFrame(columns, index=names)
-
-
-def constant_dose_curve(scores: Scores, h: float, doses: Array = CURVE_DOSES) -> pd.DataFrame:
-    """Ŵ_h of giving everybody the same dose, with its standard error, in the user's units."""
-    doses = scores.scales.treatment.nearest_allowed(np.asarray(doses), unit=True)
-    rows = [(scores.mean(each), scores.error(each)) for each in (scores.at(p, h) for p in doses)]
-    welfare, se = np.transpose(rows)
-    dose = scores.scales.treatment.from_unit(doses)
-    return pd.DataFrame({"dose": dose, "welfare": welfare, "se": se})
 
 
 def cautions(choice: Choice, found: Diagnostics, trust_density: bool = True) -> list[str]:

@@ -15,7 +15,6 @@ from scipy import stats
 
 from cpl_lib.method.nuisances.crossfit import CURVE_DOSES, Learners, along_curves
 from cpl_lib.practice.inference.balancing import Balance, Prior
-from cpl_lib.practice.inference.sensitivity import Sensitivity
 from cpl_lib.practice.nuisances.outcome import (
     SEARCH_ROWS,
     fit_smooth,
@@ -32,6 +31,7 @@ from cpl_lib.practice.search.climbing import WINDOWS
 from cpl_lib.rules.policy import Policy
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.sampling import Sampled
+from cpl_lib.support.sensitivity import Sensitivity
 from cpl_lib.support.streams import assign_folds, stream
 from cpl_lib.support.workers import Workers
 from cpl_lib.tables.columns import Scales

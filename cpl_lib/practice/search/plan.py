@@ -15,7 +15,7 @@ from cpl_lib.support.errors import InputError, brief, require_choice
 SEARCHES: dict[str, type[PolicySearch]] = {"adaptive": AdaptiveSearch, "grid": GridSearch}
 # The settings that have meaning on the paper's grid alone.
 OF_THE_GRID = ["penalty", "estimator", "kernel", "boundary", "bandwidths", "rho", "smoothness"]
-OF_THE_GRID += ["vc_restriction", "solver", "evaluation_score", "judge"]
+OF_THE_GRID += ["vc_restriction", "end_correction", "solver", "evaluation_score", "judge"]
 # Those that have it only beside one of them, and so are no reason to go there.
 OF_ITS_PARTS = ["draws", "holdout", "gamma", "lambda_k", "lambda_h", "centre_outcome", "time_limit"]
 

@@ -10,7 +10,7 @@ from cpl_lib.simulation.untidy.design import Truth, roles
 from cpl_lib.support import places
 from cpl_lib.support.errors import require_integer
 
-RESULTS = places.NOTEBOOKS / "09b_untidy.csv"
+RESULTS = places.STUDIES / "untidy.csv"
 HALVES = {"development": development.DESIGNS, "confirmation": confirmation.DESIGNS}
 GROUPS = HALVES | {"literature": literature.DESIGNS, "hard cases": hard.DESIGNS}
 DESIGNS = {design.name: design for group in GROUPS.values() for design in group}

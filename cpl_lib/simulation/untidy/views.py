@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from cpl_lib.results.plots import BLUE, GREY, ORANGE, panels
 from cpl_lib.simulation.untidy.study import DESIGNS, GROUPS, HALVES, OURS
 from cpl_lib.simulation.views import coverage
+from cpl_lib.support.drawing import BLUE, GREY, ORANGE, panels
 
 FLOOR = 0.001  # a smaller regret counts as this, so that two perfect rules tie
 

@@ -10,11 +10,22 @@ of the mean square of the weights that allow for it.
 """
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
-from cpl_lib.practice.nuisances.scores import EvaluationScore
+from cpl_lib.support.arrays import Array
+
+
+class Score(Protocol):
+    """A doubly robust score: each row's term at some doses, and the weight on its residual."""
+
+    @property
+    def scores(self) -> Any: ...
+
+    def terms(self, doses: Array | None) -> Array: ...
+
+    def weights(self, doses: Array | None) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -24,7 +35,7 @@ class Sensitivity:
     scale: float  # sqrt(E[(Y - m)²] E[α²])
 
     @classmethod
-    def of(cls, judge: EvaluationScore, first: Any, second: Any) -> Self:
+    def of(cls, judge: Score, first: Any, second: Any) -> Self:
         """Each rule is one dose on [0, 1] for all, or one a row. None is the status quo."""
         scores, terms = judge.scores, judge.terms(first) - judge.terms(second)
         weights = judge.weights(first) - judge.weights(second)

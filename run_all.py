@@ -5,6 +5,7 @@ run_all.py test        run the tests
 run_all.py lint        run the linters
 run_all.py lab         open the notebooks in JupyterLab
 run_all.py book        build the course as a site (--out DIR)
+run_all.py pdf         print the replication report as a PDF (--out FILE)
 run_all.py problems    write the notebooks without their solutions (--out DIR)
 run_all.py setup       only make the environment
 """
@@ -88,7 +89,8 @@ def main(arguments: list[str]) -> None:
     else:
         from cpl_lib.app.cli import parser
 
-        arguments = arguments if word in ("book", "problems") else ["replicate", *arguments]
+        is_command = word in ("book", "pdf", "problems")
+        arguments = arguments if is_command else ["replicate", *arguments]
         parser().parse_args(arguments)  # help and a mistyped flag do not wait for the set-up
         set_up("")
         become("cpl_lib.app", *arguments)

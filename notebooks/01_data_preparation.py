@@ -224,7 +224,7 @@ say(f"""Mean earnings net of cost are {sample.y.mean():,.0f} dollars, at a mean 
     their potential outcomes. Economists also call this *selection on observables*.""")
 
 # %% tags=["hide-input"]
-quote(sample=found, hours=hours, slopes=slopes)
+quote(sample=found, cuts=meaning.cuts(raw), hours=hours, slopes=slopes)
 
 # %% [markdown] tags=["slide: What to remember"]
 # ## What to remember

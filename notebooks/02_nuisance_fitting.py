@@ -37,7 +37,7 @@ import numpy as np
 from scipy import spatial, stats
 from sklearn.ensemble import ExtraTreesRegressor
 
-from cpl_lib import method, practice
+from cpl_lib import method
 from cpl_lib.app import Run, say
 from cpl_lib.course import example, pictures
 from cpl_lib.replication import jtpa
@@ -262,7 +262,7 @@ np.testing.assert_allclose(by_hand, [scores.at(dose, h) for dose in doses], atol
 # model, corrected.
 
 # %% tags=["slide: The score mends a wrong model"]
-curve = practice.constant_dose_curve(scores, h)
+curve = method.constant_dose_curve(scores, h)
 run.show(
     pictures.band(
         curve, {"linear model": modelled, "truth": truth}, pictures.DOSE, pictures.EARNINGS
@@ -291,7 +291,7 @@ say(f"""**What to see.** The correction bends the line into the hill: the mean e
 
 # %%
 sample = jtpa.sample(jtpa.cut(run.jtpa()), cost)
-regression = practice.regression_table(sample).loc[["weeks", *jtpa.COVARIATES, "age"]]
+regression = method.regression_table(sample).loc[["weeks", *jtpa.COVARIATES, "age"]]
 regression.round({"coefficient": 0, "std. error": 0, "p-value": 3})
 
 # %% [markdown]
@@ -315,14 +315,14 @@ run.show(
 
 # %%
 real = method.Scores.of(sample, fitted)
-quality = practice.nuisance_quality(real, fitted)
+quality = method.nuisance_quality(real, fitted)
 say(f"""**What to see.** Weighting should flatten the distribution. The mean of 1/f is
     {quality["mean_inverse_density"]:.2f}, and {quality["floored_share"]:.1%} of the densities were
     floored. Out of fold, the outcome model explains {quality["outcome_r2"]:.0%} of the variance in
     earnings: most of it is noise that no rule can use.""")
 
 # %% tags=["slide: JTPA: one dose for everybody"]
-curve = practice.constant_dose_curve(real, h)
+curve = method.constant_dose_curve(real, h)
 run.save(curve, "constant_dose_curve.csv")
 others = {"linear model": fitted.curves.mean(axis=0), "status quo": sample.y.mean()}
 run.show(

@@ -37,7 +37,7 @@ import pandas as pd
 from cpl_lib import method
 from cpl_lib.app import Run, say
 from cpl_lib.course import example, pictures
-from cpl_lib.replication import jtpa
+from cpl_lib.replication import jtpa, smoothness
 
 run = Run(quick)
 smoother = method.get_kernel(kernel)
@@ -228,45 +228,26 @@ np.testing.assert_allclose(size, spectrum.magnitude, atol=1e-4)
 # $$
 #
 # Keep the $r$ whose line has the least area under it, on logarithmic axes. That line is the
-# *envelope*. Two more departures are ours:
+# *envelope*.
 #
-# - The paper lets $\xi$ run far higher. But there the estimate is pure noise, which never decays,
-#   and $V$ would be astronomical. We stop at the last frequency where the transform clears twice
-#   its standard error, but not before the frequency has doubled.
-# - Near an end of the range the kernel averages over one side only, so the score is biased there
-#   even for a straight line. This is *boundary bias*. With $\ell$ for the line that we subtracted,
-#   $s$ for its slope, and $K_h(u) = K(u/h)/h$, at the dose $p$ it is
-#
-# $$
-# b_h(p) = s \int_0^1 K_h(t - p) (t - p) \, dt
-# + \left( 1 - \int_0^1 K_h(t - p) \, dt \right) \left( \hat\mu(p) - \ell(p) \right).
-# $$
-#
-# To cover it, we add to $\hat V_r$ an *allowance*: the largest $|b_h(p)| / (c h^r)$ over all $p$,
-# and over $h$ from $n^{-1/(2r+1)}$ to 1. (Plain IPW needs [one more
-# term](../docs/method.md#the-bias-at-the-ends).)
+# The range of frequencies is a second departure of ours. The paper prints $\log \xi \le \log^2 n$.
+# At such frequencies the estimate is pure sampling error, which never decays, so $\hat V$ would be
+# astronomical. We stop at the last frequency where the transform exceeds twice its standard error,
+# but not before the frequency has doubled.
 
 # %% tags=["slide: Read r and V from a line over the transform"]
 clear = size > 2 * residuals.std() / np.sqrt(toy.n)
 window = xi <= xi[clear].max(initial=2 * xi[0])
 heights, areas = {}, {}
 for r in range(1, smoother.max_smoothness + 1):
-    heights[r] = (size * xi ** (r + 1))[window].max() + method.end_allowance(spectrum, r, kernel)
+    heights[r] = (size * xi ** (r + 1))[window].max()
     areas[r] = np.log(heights[r] / xi[window] ** (r + 1)).mean()
 r = min(areas, key=areas.get)
 
 u = np.geomspace(1e-3, 1e6, 200_000)
 c = np.trapezoid(np.abs(1 - smoother.transform(u)) / u ** (r + 1), u) / np.pi  # both signs of u
 
-some = slice(None, None, 16)  # of the mesh, for the doses p
-gap, rest, needed = mesh - mesh[some, None], (mu - line)[some], []
-for h in np.geomspace(toy.n ** (-1 / (2 * r + 1)), 1, 25):
-    K_h = smoother.weight(gap / h) / h
-    moment, mass = np.trapezoid(K_h * gap, mesh), np.trapezoid(K_h, mesh)
-    needed.append(np.abs((mu[-1] - mu[0]) * moment + (1 - mass) * rest).max() / (c * h**r))
-np.testing.assert_allclose(max(needed), method.end_allowance(spectrum, r, kernel), rtol=0.02)
-
-bound = method.fit_envelope(spectrum, kernel)
+bound = method.fit_envelope(spectrum, kernel, end_correction=False)
 assert bound.r == r
 np.testing.assert_allclose(c * heights[r] * 0.2**r, bound(0.2), rtol=0.02)
 run.show(
@@ -279,10 +260,43 @@ run.show(
 # > **Question.** How sure of this line's slope would you be?
 
 # %%
-say(f"""**What to see.** The envelope has r = {bound.r} and V = {bound.V:.1f}. It stands a little
-    clear of the transform, by the allowance for the ends. Only the first hump rises out of the
-    noise, and not a line of peaks. So the data say little about r, which is truly 2 here. Erring
-    low is the safe side: the bound then falls more slowly as h shrinks.""")
+say(f"""**What to see.** The envelope has r = {bound.r} and V = {bound.V:.1f}. Only the first hump
+    rises out of the noise, and not a line of peaks, so the slope is not well determined.""")
+
+# %% [markdown]
+# The true order here is 1, although $\mu$ is smooth inside the range. The transform treats the
+# curve as zero outside the range. Subtracting the line removes the jump at each end, but it leaves
+# a kink there, unless the slope of what remains is zero too. So on a bounded range of doses, an
+# order above 1 needs a curve that flattens at both ends. [Notebook 9](09_simulation.ipynb) has such
+# a curve, and the estimator finds $r = 2$ for it.
+#
+# ## Our boundary correction
+#
+# The paper's bound ends here. But near an end of the range the kernel averages over one side only,
+# so the score is biased there even for a straight line. This is *boundary bias*. With $\ell$ for
+# the line that we subtracted, $s$ for its slope, and $K_h(u) = K(u/h)/h$, at the dose $p$ it is
+#
+# $$
+# b_h(p) = s \int_0^1 K_h(t - p) (t - p) \, dt
+# + \left( 1 - \int_0^1 K_h(t - p) \, dt \right) \left( \hat\mu(p) - \ell(p) \right).
+# $$
+#
+# Once $r$ is chosen, our correction adds to $\hat V$ the largest $|b_h(p)| / (c h^r)$ over all $p$,
+# and over $h$ from $n^{-1/(2r+1)}$ to 1. (Plain IPW needs [one more
+# term](../docs/method.md#the-bias-at-the-ends).) The library applies it unless you pass
+# `end_correction=False`. The replication of the paper always passes that.
+
+# %%
+some = slice(None, None, 16)  # of the mesh, for the doses p
+gap, rest, needed = mesh - mesh[some, None], (mu - line)[some], []
+for h in np.geomspace(toy.n ** (-1 / (2 * r + 1)), 1, 25):
+    K_h = smoother.weight(gap / h) / h
+    moment, mass = np.trapezoid(K_h * gap, mesh), np.trapezoid(K_h, mesh)
+    needed.append(np.abs((mu[-1] - mu[0]) * moment + (1 - mass) * rest).max() / (c * h**r))
+
+corrected = method.fit_envelope(spectrum, kernel)
+np.testing.assert_allclose(max(needed), corrected.V - bound.V, rtol=0.02)
+print(f"Added to V: {max(needed):.1f} by hand, and {corrected.V - bound.V:.1f} by the library")
 
 # %% [markdown]
 # ## Against the truth
@@ -300,10 +314,14 @@ say(f"""**What to see.** The envelope has r = {bound.r} and V = {bound.V:.1f}. I
 # %% tags=["slide: The bound against the true bias"]
 grid = np.array(method.bandwidth_grid(toy.n, bound.r))
 worst = np.array([example.worst_bias(h, kernel) for h in grid])
-curves = {"estimated bound B(h)": bound(grid), "truth: the worst rule's bias": worst}
+curves = {
+    "the paper's bound B(h)": bound(grid),
+    "with our boundary correction": corrected(grid),
+    "truth: the worst rule's bias": worst,
+}
 run.show(
     pictures.lines(grid, curves, pictures.BANDWIDTH, "bias (thousands of dollars)", log="x"),
-    alt="The estimated bound and the true worst bias both rise with the bandwidth.",
+    alt="The estimated bounds and the true worst bias all rise with the bandwidth.",
     simulated=True,
 )
 
@@ -311,9 +329,11 @@ run.show(
 # > **Question.** It is read from the mean curve. When is that smoother than each person's?
 
 # %%
-say(f"""**What to see.** The bound is above the truth at {np.sum(bound(grid) >= worst)} of these
-    {len(grid)} bandwidths, and runs from {(bound(grid) / worst).min():.2f} to
-    {(bound(grid) / worst).max():.1f} times it. Two errors pull against each other. Adding up every
+say(f"""**What to see.** The paper's bound is above the truth at {np.sum(bound(grid) >= worst)} of
+    these {len(grid)} bandwidths, and runs from {(bound(grid) / worst).min():.2f} to
+    {(bound(grid) / worst).max():.1f} times it. With our correction it is above at
+    {np.sum(corrected(grid) >= worst)} of them.
+    Two errors pull against each other. Adding up every
     wave's loss is pessimistic. But μ blends bumps at different doses, so it is smoother than any
     one person's curve, against the paper's assumption. Exercise 2 takes that to its extreme.""")
 
@@ -323,7 +343,7 @@ say(f"""**What to see.** The bound is above the truth at {np.sum(bound(grid) >= 
 # %%
 sample = jtpa.sample(jtpa.cut(run.jtpa()), cost)
 real = method.estimate_spectrum(sample, seed)
-bias = method.fit_envelope(real, kernel)
+bias = method.fit_envelope(real, kernel, end_correction=False)
 run.show(
     pictures.envelope(real, bias, "dollars"),
     alt="The transform of mean earnings on JTPA, its envelope, and its level of noise.",
@@ -341,8 +361,17 @@ say(f"""**What to see.** The envelope has r = {bias.r} and V = {bias.V:,.0f}. Th
 h = np.array(method.bandwidth_grid(sample.n, bias.r))
 weeks = h * sample.scales.treatment.width
 bounds = pd.DataFrame({"h": h, "h in weeks": weeks, "B(h) in dollars": bias(h)})
+bounds["with our correction"] = method.fit_envelope(real, kernel)(h)
 run.save(bounds.assign(r=bias.r, V=bias.V), "bias_bound.csv")
-bounds.round({"h": 3, "h in weeks": 1, "B(h) in dollars": 0})
+bounds.round({"h": 3, "h in weeks": 1, "B(h) in dollars": 0, "with our correction": 0})
+
+# %% [markdown]
+# How much does the range of frequencies matter? Here is $\hat V$ on JTPA, as a power of ten, under
+# three readings of equation (9). The first is the range as printed. The second supposes that the
+# logarithm on its left side is a misprint. The third is the range that we use.
+
+# %%
+np.log10(smoothness.readings(sample, seed)).round(1).to_frame("log10 of V")
 
 # %% [markdown] tags=["slide: What to remember"]
 # ## What to remember
@@ -373,8 +402,8 @@ bounds.round({"h": 3, "h in weeks": 1, "B(h) in dollars": 0})
 # <details><summary>Solution</summary>
 #
 # In the middle the two sides cancel, and the bias is 0. At the end only one side is left, and it is
-# $s h \int_0^1 v (1 - v) \, dv = s h / 6$. A line less itself has no transform, so without the
-# allowance the bound would be 0 and miss this.
+# $s h \int_0^1 v (1 - v) \, dv = s h / 6$. A line less itself has no transform, so without our
+# boundary correction the bound would be 0 and miss this.
 #
 # ```python
 # from dataclasses import replace

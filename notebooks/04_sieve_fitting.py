@@ -44,8 +44,9 @@ from scipy import optimize
 from cpl_lib import InputError, method
 from cpl_lib.app import Run, say
 from cpl_lib.course import example, pictures
+from cpl_lib.method import plot_grid
 from cpl_lib.replication import jtpa
-from cpl_lib.results import plot_grid, plot_policy
+from cpl_lib.rules import plot_policy
 
 run = Run(quick, n_jobs)
 
@@ -249,7 +250,7 @@ sample = jtpa.sample(jtpa.cut(run.jtpa()), cost)
 real = method.Scores.of(
     sample, method.cross_fit(sample, jtpa.LEARNERS, folds, seed, run.workers), kernel
 )
-bias = method.fit_envelope(method.estimate_spectrum(sample, seed), kernel)
+bias = method.fit_envelope(method.estimate_spectrum(sample, seed), kernel, end_correction=False)
 bandwidths = method.bandwidth_grid(sample.n, bias.r)
 real_cells = method.make_cells(sample.n, 3, jtpa.RULES, bandwidths, run.ks(max_k))
 search = method.Search(jtpa.RULES, seed, effort)

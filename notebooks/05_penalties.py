@@ -39,15 +39,16 @@ from importlib.util import find_spec
 assert find_spec("cpl_lib"), "cpl_lib is missing: in a copy of the project, run ./run_all.sh lab"
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from cpl_lib import learn_policy, method, practice
+from cpl_lib import method
 from cpl_lib.app import Run, say
 from cpl_lib.course import example, pictures
+from cpl_lib.method import plot_grid
 from cpl_lib.replication import jtpa
-from cpl_lib.results import plot_grid
 
 run = Run(quick, n_jobs)
 
@@ -63,7 +64,7 @@ def fit_rules(rows, n):
     """The scores, the bias bound and a rule for each cell. `n` sets the grid."""
     nuisances = method.cross_fit(rows, jtpa.LEARNERS, folds, seed, run.workers)
     scores = method.Scores.of(rows, nuisances, kernel)
-    bias = method.fit_envelope(method.estimate_spectrum(rows, seed), kernel)
+    bias = method.fit_envelope(method.estimate_spectrum(rows, seed), kernel, end_correction=False)
     cells = method.make_cells(n, 1, search.policy_class, method.bandwidth_grid(n, bias.r), toy_ks)
     return scores, bias, method.fit_cells(scores, cells, search, run.workers)
 
@@ -198,6 +199,8 @@ np.testing.assert_allclose(np.mean(suprema), expected, rtol=0.02)
 # %% [markdown]
 # $\hat Q$ is a floor under the rule's true welfare. A flexible rule wins only when its gain is
 # larger than noise and smoothing could explain. Here it is by hand, and then in one call.
+# `end_correction=False` asks for the paper's own $\hat B(h)$, without the boundary correction
+# of notebook 3.
 
 # %%
 grid = fits.grid.merge(method.rademacher_penalty(scores, fits.grid, search, few, run.workers))
@@ -205,9 +208,8 @@ tau = toy.y.std() * np.sqrt((np.log(grid.k) - np.log(grid.h)) / (toy.n * grid.h)
 Q = grid.welfare - grid.rademacher - tau - (1 + gamma) * bias(grid.h)
 
 shared = dict(seed=seed, folds=folds, kernel=kernel, gamma=gamma, effort=effort, holdout=holdout)
-models = dict(propensity=method.NeighbourDensity(), outcome_model=method.LinearOutcome())
-options = dict(**example.ROLES, **models, **shared, **run.options, complexities=toy_ks, draws=few)
-chosen = learn_policy(example.draw(seed=seed), penalty="rademacher", **options)
+paper = method.PaperSettings(complexities=toy_ks, draws=few, end_correction=False, **shared)
+chosen = method.PaperFit.of(toy, jtpa.LEARNERS, paper, run.workers)
 np.testing.assert_allclose(Q, chosen.grid.penalized_welfare)
 assert (chosen.h, chosen.k) == (grid.h[Q.idxmax()], grid.k[Q.idxmax()])
 
@@ -263,7 +265,7 @@ held_Q = {
     - (1 + gamma) * held_bias(h)
     for (h, k), rule in held.policies.items()
 }
-by_holdout = learn_policy(example.draw(seed=seed), penalty="holdout", **options)
+by_holdout = method.PaperFit.of(toy, jtpa.LEARNERS, replace(paper, penalty="holdout"), run.workers)
 np.testing.assert_allclose(list(held_Q.values()), by_holdout.grid.penalized_welfare)
 run.show(
     pictures.rules([chosen.policy, by_holdout.policy], across=2),
@@ -278,19 +280,17 @@ run.show(
 #
 # ## JTPA
 #
-# The same call, with the paper's falling rules and its settings.
+# `jtpa.fit` makes the same call, with the paper's non-increasing rules and its settings.
 
 # %%
 data = jtpa.cut(run.jtpa())
-settings = dict(
-    cost=cost, complexities=run.ks(max_k), draws=run.draws(draws), **shared, **run.options
-)
-fit = jtpa.learn(data, "rademacher", **settings)
+settings = dict(cost=cost, complexities=run.ks(max_k), draws=run.draws(draws), **shared)
+fit = jtpa.fit(data, "rademacher", run.workers, **settings)
 run.save(fit.grid, "grid_rademacher.csv")
 run.show(plot_grid(fit, unit="dollars"), alt="Welfare, its penalties and the criterion on JTPA.")
 
 # %%
-held_out = jtpa.learn(data, "holdout", **settings)
+held_out = jtpa.fit(data, "holdout", run.workers, **settings)
 run.save(held_out.grid, "grid_holdout.csv")
 first, second = fit.grid.penalized_welfare.nlargest(2)
 say(f"""**What to see.** The Rademacher penalty chooses k = {fit.k} and h = {fit.h:.2f}, which is
@@ -300,11 +300,29 @@ say(f"""**What to see.** The Rademacher penalty chooses k = {fit.k} and h = {fit
 fit.policy
 
 # %% [markdown]
+# That is the paper's procedure. Our boundary correction enlarges the bias term, and so favours a
+# smaller bandwidth. The table shows the choice with and without it.
+
+# %%
+runs = {
+    "Rademacher, as in the paper": fit,
+    "Rademacher, with our correction": fit.with_end_correction(),
+    "holdout, as in the paper": held_out,
+    "holdout, with our correction": held_out.with_end_correction(),
+}
+choices = pd.DataFrame(
+    [(each.bandwidth, each.k, each.predict(data).mean()) for each in runs.values()],
+    index=list(runs),
+    columns=["bandwidth (weeks)", "k", "mean dose (weeks)"],
+)
+choices.round(1)
+
+# %% [markdown]
 # To see why the rule is what it is, look at the welfare of one dose for everybody, at the chosen
 # bandwidth.
 
 # %%
-curve = practice.constant_dose_curve(fit.choice.scores, fit.h)
+curve = method.constant_dose_curve(fit.choice.scores, fit.h)
 run.show(
     pictures.band(curve, {"status quo": fit.sample.y.mean()}, pictures.WEEKS, pictures.DOLLARS),
     alt="The welfare of each constant dose on JTPA at the chosen bandwidth, with its band.",
@@ -389,8 +407,9 @@ say(f"""**What to see.** The best constant dose is {curve.dose[curve.welfare.idx
 # **3. Code it yourself.** Without the library's solver or penalties, run the method for a known $f$
 # (IPW, one fold) on `example.draw()`. Use the triangular kernel, $h \in \{0.1, 0.2, 0.4\}$,
 # $k \in \{1, 2\}$, heights on a grid of 11 values, and the bound
-# `method.fit_envelope(method.estimate_spectrum(toy), "triangular")`. Report the chosen cell and its
-# regret: `example.regret` takes a rule's doses at `example.SKILLS`.
+# `method.fit_envelope(method.estimate_spectrum(toy), "triangular")`, which includes our boundary
+# correction. Report the chosen cell and its regret:
+# `example.regret` takes a rule's doses at `example.SKILLS`.
 #
 # <details><summary>Solution</summary>
 #

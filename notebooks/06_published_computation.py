@@ -42,9 +42,10 @@ import pandas as pd
 from cpl_lib import method
 from cpl_lib.app import Run, say
 from cpl_lib.app.quoting import quote
+from cpl_lib.method import plot_grid
 from cpl_lib.replication import PilotBound, jtpa, published
 from cpl_lib.replication.scorecard import SAVED_COLOUR_BAR
-from cpl_lib.results import plot_grid, plot_policy
+from cpl_lib.rules import plot_policy
 
 run = Run(quick)
 
@@ -319,7 +320,7 @@ quote(
 # given = {}
 # for sign in (1, -1):
 #     altered = data.assign(earnings=sign * data.earnings)
-#     fit = jtpa.learn(altered, None, bandwidths=[0.25], complexities=[1])
+#     fit = jtpa.fit(altered, "rademacher", cost=0, bandwidths=[0.25], complexities=[1], draws=2)
 #     given[sign] = fit.predict(data).mean()
 # print(f"{given[1]:.0f} weeks on average, and {given[-1]:.0f} with earnings negated")
 # assert abs(given[-1] - given[1]) > 5

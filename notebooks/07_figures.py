@@ -50,7 +50,7 @@ import numpy as np
 
 from cpl_lib.app import Run, say
 from cpl_lib.app.quoting import quote
-from cpl_lib.replication import Exhibit, figures, jtpa, published_pair, scorecard
+from cpl_lib.replication import Exhibit, figures, jtpa, published_pair, scorecard, smoothness
 
 run = Run(quick, n_jobs)
 
@@ -58,6 +58,7 @@ run = Run(quick, n_jobs)
 # ## The two computations
 #
 # These are the calls of notebooks 5 and 6. Work that notebook 5 finished is read from the cache.
+# The stated method is the paper's own, without our boundary correction.
 
 # %%
 raw = run.jtpa()
@@ -65,8 +66,9 @@ data, wider = jtpa.cut(raw), jtpa.cut(raw, jtpa.FIGURE_1_CUTS)
 ks, draws = run.ks(max_k), run.draws(draws)
 
 shared = dict(cost=cost, draws=draws, holdout=holdout, gamma=gamma)
-settings = dict(folds=folds, kernel=kernel, complexities=ks, effort=effort, **shared, **run.options)
-fits = [jtpa.learn(data, each, seed=seed, **settings) for each in ("rademacher", "holdout")]
+settings = dict(folds=folds, kernel=kernel, complexities=ks, effort=effort, **shared)
+settings["workers"] = run.workers
+fits = [jtpa.fit(data, each, seed=seed, **settings) for each in ("rademacher", "holdout")]
 stated = (Exhibit.stated(fits[0]), Exhibit.stated(fits[1]))
 as_published = published_pair(data, ks, draws, holdout, seed)
 
@@ -151,7 +153,7 @@ say(f"""**What to see.** These are the stated method's own choices. Its Rademach
 
 # %%
 others = range(1, 7 if run.gives_verdicts else 1)
-holdouts = (jtpa.learn(data, "holdout", seed=seed + each, **settings) for each in others[:4])
+holdouts = (jtpa.fit(data, "holdout", seed=seed + each, **settings) for each in others[:4])
 reruns = {
     "published": [published_pair(data, ks, draws, holdout, seed, each) for each in others],
     "stated": [(stated[0], Exhibit.stated(fit)) for fit in holdouts],
@@ -163,10 +165,38 @@ run.save(card, "scorecard.csv")
 card.groupby(["computation", "verdict"], sort=False).size().unstack(fill_value=0)
 
 # %%
-card.set_index(["computation", "claim"]).drop(columns="id")
+shown = card.set_index(["computation", "claim"]).drop(columns="id")
+shown.rename(columns={"tolerance": "reproduced if ours is"})
+
+# %% [markdown]
+# ## Could these data show a higher order of smoothness?
+#
+# The estimate of $r$ is 1, as in the paper. To see what that is worth, we keep the real doses, and
+# replace earnings by a known curve plus the real residuals in a random order. The table counts the
+# samples, out of 10, in which the paper's estimator gives more than 1. Its columns are the height
+# of the curve, in standard deviations of earnings.
+
+# %%
+planted = smoothness.planted(data)
+planted
+
+# %% [markdown]
+# The estimator does tell a smooth curve from a kinked one, but only when the curve is several
+# standard deviations high. Mean earnings in JTPA vary with the dose by less than one standard
+# deviation. At that height the estimate is 1 for both curves, so it is no evidence of a kink.
 
 # %% tags=["hide-input"]
-quote(card=card.set_index("id")[["paper", "ours", "verdict", "note"]].to_dict("index"))
+choices = {}
+for fit in fits:
+    for name, each in (("paper", fit), ("corrected", fit.with_end_correction())):
+        found = {"bandwidth": each.bandwidth, "weeks": each.predict(data).mean()}
+        choices[f"{fit.settings.penalty}_{name}"] = found
+quote(
+    card=card.set_index("id")[["paper", "ours", "verdict", "tolerance", "note"]].to_dict("index"),
+    choices=choices,
+    planted=planted,
+    log_v=np.log10(smoothness.readings(fits[0].sample, seed)).to_dict(),
+)
 
 # %% [markdown]
 # ## What to remember

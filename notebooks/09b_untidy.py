@@ -37,6 +37,7 @@ import pandas as pd
 import cpl_lib as cpl
 from cpl_lib.app import Run, say
 from cpl_lib.simulation import untidy
+from cpl_lib.support import stored
 
 run = Run(quick, n_jobs, simulated=True)
 
@@ -133,7 +134,7 @@ fit.classes.round(2)
 # ```
 
 # %% tags=["hide-input"]
-results = pd.read_csv(untidy.RESULTS)
+results = stored.read(untidy.RESULTS)
 small = [name for name, each in untidy.DESIGNS.items() if each.n < 1000]
 picked = results[results.design.isin(small)].sample(
     min(rerun, 1) if quick else rerun, random_state=seed

@@ -42,6 +42,7 @@ from cpl_lib.app import Run, say
 from cpl_lib.course import lasrosas
 from cpl_lib.replication import datasets
 from cpl_lib.simulation import steps
+from cpl_lib.support import stored
 
 run = Run(quick, n_jobs)
 
@@ -269,7 +270,7 @@ say(f"""Take the parabolas' {promised:.1f} dollars for the truth. To test their 
 # `cpl simulate --study steps --out notebooks/12_steps.csv`.
 
 # %% tags=["slide: What each change buys: regret on synthetic data"]
-results = pd.read_csv(steps.RESULTS)
+results = stored.read(steps.RESULTS)
 steps.STUDY.check(results.sample(rerun, random_state=seed), run.workers, tolerance=1e-3)
 steps.as_table(results)
 

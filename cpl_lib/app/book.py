@@ -18,6 +18,13 @@ ROOT = places.NOTEBOOKS.parent
 NOT_RUN = (
     "*This notebook was not part of this run. It shows the outputs that come with the project.*"
 )
+REPORT = "docs/replication.md"
+# The figures of the report, and the notebook that draws each.
+REPORT_FIGURES = {
+    "figure_4_as_plotted": "07_figures",
+    "figure_welfare": FINDING,
+    "figure_specifications": FINDING,
+}
 PAGES = [page for part in PARTS.values() for page in part]
 
 
@@ -25,7 +32,7 @@ def write_book(out: Path) -> None:
     """`cpl book`: every notebook with its committed outputs, and the docs."""
     _refuse_the_sources(out)
     committed = {name: places.NOTEBOOKS / f"{name}.ipynb" for name in EVERY}
-    sources = gather(committed, strict=True) | {"welfare.png": _finding(committed[FINDING])}
+    sources = gather(committed, strict=True) | {"welfare.png": _figure(committed[FINDING], "figure_welfare")}
     sources["index.md"] = pages.render("book.md", parts=PARTS).encode()
     copies = {out / "notebooks" / path.name: path.read_bytes() for path in committed.values()}
     outputs.require_free([out / "index.html", *copies])
@@ -34,8 +41,13 @@ def write_book(out: Path) -> None:
     print(f"Book: {out / 'index.html'}")
 
 
-def gather(executed: Mapping[str, Path], strict: bool = False) -> dict[str, bytes]:
-    """Every page but the front one. A notebook that is not among the `executed` says so."""
+def gather(
+    executed: Mapping[str, Path], strict: bool = False, report: str | None = None
+) -> dict[str, bytes]:
+    """Every page but the front one. A notebook that is not among the `executed` says so.
+
+    A `report` that was written from the `executed` notebooks replaces the committed one.
+    """
 
     def keeps(page: str) -> Callable[[str], bool]:
         def keep(link: str) -> bool:
@@ -49,7 +61,11 @@ def gather(executed: Mapping[str, Path], strict: bool = False) -> dict[str, byte
 
     sources = {}
     for page in (each for each in PAGES if each.endswith(".md")):
-        sources[page] = cells.unlink((ROOT / page).read_text("utf-8"), keeps(page)).encode()
+        text = report if report and page == REPORT else (ROOT / page).read_text("utf-8")
+        sources[page] = cells.unlink(text, keeps(page)).encode()
+    for figure, name in REPORT_FIGURES.items():
+        drawn_in = executed[name] if report else places.NOTEBOOKS / f"{name}.ipynb"
+        sources[f"figures/{figure}.png"] = _figure(drawn_in, figure)
     whole = {name: read(executed.get(name, places.NOTEBOOKS / f"{name}.ipynb")) for name in EVERY}
     for name in EVERY:
         page = f"notebooks/{name}.ipynb"
@@ -72,10 +88,10 @@ def as_source(shown: Sequence[NotebookNode]) -> bytes:
     return nbformat.writes(v4.new_notebook(cells=list(shown), metadata=runner.METADATA)).encode()
 
 
-def _finding(notebook: Path) -> bytes:
+def _figure(notebook: Path, name: str) -> bytes:
     shown = [output for cell in read(notebook) for output in cell.get("outputs", [])]
     about = [output.get("metadata", {}).get("image/png", {}) for output in shown]
-    figure = shown[[each.get("name") for each in about].index("figure_welfare")]
+    figure = shown[[each.get("name") for each in about].index(name)]
     return base64.b64decode(figure.data["image/png"])
 
 

@@ -10,7 +10,7 @@ from nbformat import NotebookNode, v4
 
 from cpl_lib.app import solutions
 
-LINK = re.compile(r"\[([^][]+)\]\((?!https?:|#)([^)#\s]+)(#[^)]*)?\)")
+LINK = re.compile(r"(?<!!)\[([^][]+)\]\((?!https?:|#)([^)#\s]+)(#[^)]*)?\)")
 SOLUTION = re.compile(r"<details>.*?</details>", re.DOTALL)
 FOR_PROGRAMS = "application/vnd."  # kinds of output that a page cannot draw
 FOLDED = {"parameters", "injected-parameters"}

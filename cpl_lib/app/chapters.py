@@ -12,6 +12,7 @@ REPLICATION = ["06_published_computation", "07_figures", FINDING]
 APPLIED = [OWN_DATA, "11_a_real_study", "12_a_field_trial"]
 FURTHER = ["08_policy_classes", "09_simulation", "09b_untidy", *APPLIED]
 PAPER = STEPS + REPLICATION  # what ./run_all.sh runs
+SHARE_FITS = [STEPS[-1], REPLICATION[1]]  # the second reads the first's fits from the cache
 EVERY = [TOUR, *STEPS, THEORY, *REPLICATION, *FURTHER]
 DECKS = {
     "slides.ipynb": ("Lecture 1: who should get how much?", [TOUR, STEPS[0]]),

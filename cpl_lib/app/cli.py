@@ -156,6 +156,8 @@ def parser() -> argparse.ArgumentParser:
     add("--seed", type=int, default=0)
 
     command("book", _book, "Build the course as a site.", places.output() / "book", False)
+    purpose = "Print the replication report as a PDF, with Chromium, Chrome or Edge."
+    command("pdf", _pdf, purpose, places.output() / "replication.pdf", False)
     purpose = "Write the notebooks without their solutions."
     add = command("problems", _problems, purpose, places.output() / "problems", False)
     add("notebooks", nargs="*", metavar="NUMBER", help="such as 02 05b (default: all)")
@@ -272,6 +274,12 @@ def _book(given: argparse.Namespace) -> None:
     from cpl_lib.app import book
 
     book.write_book(given.out)
+
+
+def _pdf(given: argparse.Namespace) -> None:
+    from cpl_lib.app import pdf
+
+    pdf.write_pdf(given.out)
 
 
 def _problems(given: argparse.Namespace) -> None:

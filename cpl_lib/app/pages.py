@@ -82,8 +82,9 @@ def _number(value: Any, digits: int = 0) -> str:
     return f"{round(float(value), digits) + 0.0:,.{digits}f}".replace("-", "−")
 
 
-def _table(rows: list[list[Any]]) -> Markup:
-    """A quoted table, whose cells are our own text."""
+def _table(rows: list[list[Any]], *headings: str) -> Markup:
+    """A quoted table, whose cells are our own text. Any `headings` replace its own."""
+    rows = [list(headings) or rows[0], *rows[1:]]
     lines = [f"| {' | '.join(map(str, row))} |" for row in rows]
     lines.insert(1, "|---" * len(rows[0]) + "|")
     return Markup(re.sub(r"(?<![\w-])-(?=\d)", "−", "\n".join(lines)))
@@ -113,6 +114,8 @@ def build(sources: Mapping[str, bytes], out: Path, title: str, strict: bool = Fa
 
 
 def _choose_layout(_: Sphinx, page: str, *__: Any) -> str | None:
+    if page == "docs/paper":
+        return "paper.html"
     return "slides.html" if page.startswith("slides") else None
 
 

@@ -13,13 +13,12 @@ from cpl_lib.support import places
 
 KIND = "application/vnd.cpl.quoted+json"
 QUOTING = ["01_data_preparation", "06_published_computation", "07_figures", "07b_robustness"]
-QUOTING += ["09_simulation"]
 
 
 def quote(**values: Any) -> None:
     """Keep these for the report. A table becomes its rows, in order, each a label and its cells."""
     words = "*[The replication report](../docs/replication.md) takes its numbers from here.*"
-    display({"text/markdown": words, KIND: _plain(values)}, raw=True)
+    display({"text/markdown": words, KIND: plain(values)}, raw=True)
 
 
 def quoted(notebooks: Iterable[Path] = ()) -> dict[str, Any]:
@@ -34,14 +33,14 @@ def quoted(notebooks: Iterable[Path] = ()) -> dict[str, Any]:
     return found
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """JSON, rounded so that another machine's last digits do not show."""
     if isinstance(value, pd.DataFrame):  # as lists, because a notebook's file sorts keys
-        return [["", *map(str, value.columns)], *map(_plain, value.itertuples(name=None))]
+        return [["", *map(str, value.columns)], *map(plain, value.itertuples(name=None))]
     if isinstance(value, Mapping | pd.Series):
-        return {str(key): _plain(each) for key, each in value.items()}
+        return {str(key): plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
+        return [plain(each) for each in value]
     if isinstance(value, float) and np.isfinite(value):
         return round(value) if abs(value) >= 100 else round(float(value), 3) + 0.0
     if isinstance(value, float):

@@ -59,8 +59,9 @@ def replicate(
         from cpl_lib.app import remake  # it loads every study
 
         remake.from_scratch(out)
+    report.verify_studies()
     # The download is over: the notebooks must all see the same data.
-    at_once = min(joblib.cpu_count(), 4) if quick else 1
+    at_once = min(joblib.cpu_count(), 4 if quick else 1 if "n_jobs" in parameters else 2)
     run_notebooks(names, parameters, out, {"CPL_OFFLINE": "1"}, at_once, solve=refresh)
     report.write_replication(out, names, parameters, lacking)
 
@@ -81,6 +82,10 @@ def replicate(
         print(
             f"This {'quick' if real else 'SYNTHETIC STAND-IN'} run gives no verdict on the paper."
         )
+    if not quick:
+        how = "Regenerated" if from_scratch else "Read from data/, with checksums verified"
+        print(f"{how}: the specifications and the two simulation studies.")
+        print("Every other result was computed in this run.")
     print(f"Report: {out / 'index.html'}")
 
 

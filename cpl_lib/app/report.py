@@ -4,7 +4,7 @@ import hashlib
 import json
 import platform
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -17,10 +17,12 @@ from cpl_lib.app import book, cells, outputs, pages, quoting
 from cpl_lib.app.chapters import PARTS
 from cpl_lib.app.parameters import parameters_used
 from cpl_lib.replication import datasets
+from cpl_lib.support import places, stored
 
+STORED = ("specifications", "specifications_scores", "theorems", "rivals")
 HARMLESS = {"n_jobs", "rerun"}  # parameters that change no result
 FIGURES = {
-    "figure_welfare": "Each constant dose, and the published rule, on one held-out score.",
+    "figure_welfare": "Each constant dose, and the published rule, by the doubly robust estimator.",
     "figure_specifications": "The stated method under every specification.",
     "figure_1": "Figure 1. How long people trained.",
     "figure_2": "Figure 2, published computation. The Rademacher rule at each k.",
@@ -51,9 +53,22 @@ def write_record(out: Path, names: list[str], data: Mapping[str, str]) -> dict[s
     return record
 
 
-def full_report() -> str:
-    """docs/replication.md, with the numbers of the committed notebooks."""
-    return pages.render("report.md", numbers=quoting.quoted()) + "\n"
+def verify_studies() -> dict[str, dict[str, Any]]:
+    """The record of each stored study that the report uses. A changed file stops the run."""
+    return {name: stored.verify(places.STUDIES / f"{name}.csv") for name in STORED}
+
+
+def numbers(executed: Iterable[Path] = ()) -> dict[str, Any]:
+    """All that the report quotes: from these notebooks, or the committed ones, and from data/."""
+    from cpl_lib.simulation import findings  # `cpl learn` shares this module, and needs none
+
+    simulated = quoting.plain({"rivals": findings.rivals(), "theorems": findings.theorems()})
+    return quoting.quoted(executed) | simulated | {"records": verify_studies()}
+
+
+def full_report(executed: Iterable[Path] = ()) -> str:
+    """docs/replication.md, with the numbers of these notebooks, or else the committed ones."""
+    return pages.render("report.md", numbers=numbers(executed)) + "\n"
 
 
 def write_replication(
@@ -81,7 +96,10 @@ def write_replication(
         results=sorted(path.name for path in (out / "results").glob("*.csv")),
         record=write_record(out, names, data),
     )
-    pages.build(book.gather(executed) | {"index.md": front.encode()}, out, book.TITLE)
+    # The report's words, too, were written for the real data and the default settings.
+    as_written = not (changed or lacking[datasets.JTPA])
+    sources = book.gather(executed, report=full_report(executed.values()) if as_written else None)
+    pages.build(sources | {"index.md": front.encode()}, out, book.TITLE)
 
 
 def write_learned(out: Path, name: str, file: Path) -> None:

@@ -22,6 +22,7 @@ from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
 from cpl_lib.app import outputs, solutions
+from cpl_lib.app.chapters import SHARE_FITS
 from cpl_lib.app.parameters import assigned_names
 from cpl_lib.support import places
 from cpl_lib.support.errors import InputError, NotebookError, require_names
@@ -54,7 +55,8 @@ def run_notebooks(
 ) -> None:
     """Execute into out/notebooks. Each notebook gets the parameters that it declares.
 
-    With several `at_once`, each lane keeps its kernel: in a quick run, imports take half the time.
+    Several may run `at_once`. In a quick run, where imports take half the time, each of those
+    lanes keeps its kernel.
     `solve` also runs the exercises' solutions, and records what they print.
     """
     declared = {name: parameters_of(name) for name in names}
@@ -62,12 +64,13 @@ def run_notebooks(
 
     outputs.require_free(out / "notebooks" / f"{name}.ipynb" for name in names)
     logging.getLogger("papermill").setLevel(logging.CRITICAL)  # we word its errors ourselves
-    waiting = iter(names if at_once == 1 else names[::-1])  # the last are the slowest
+    waiting = iter([names] if at_once == 1 else _jobs(names))
+    keep_kernel = at_once > 1 and bool(parameters.get("quick"))
 
     def lane(_: int) -> None:
-        kernel = KernelManager(client_class=ASYNC_CLIENT) if at_once > 1 else None
+        kernel = KernelManager(client_class=ASYNC_CLIENT) if keep_kernel else None
         try:
-            for name in waiting:
+            for name in itertools.chain.from_iterable(waiting):
                 started = time.monotonic()
                 mine = {key: value for key, value in parameters.items() if key in declared[name]}
                 _execute(name, mine, out / "notebooks" / f"{name}.ipynb", kernel, solve)
@@ -89,6 +92,12 @@ def run_notebooks(
             raise
         finally:
             pool.shutdown()
+
+
+def _jobs(names: list[str]) -> list[list[str]]:
+    """The notebooks in lists that may run side by side, the slowest first."""
+    in_turn = [name for name in SHARE_FITS if name in names]
+    return [in_turn, *([name] for name in reversed(names) if name not in in_turn)]
 
 
 @contextmanager

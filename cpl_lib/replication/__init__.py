@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         published,
         robustness,
         scorecard,
+        smoothness,
         specifications,
     )
     from cpl_lib.replication.common_score import CommonScore

@@ -32,6 +32,17 @@ def counts(data: pd.DataFrame) -> dict[str, float]:
     }
 
 
+def cuts(raw: pd.DataFrame) -> dict[str, float]:
+    """How many people in the file have a course too long for the authors' sample."""
+    too_long = raw.query(f"not ({jtpa.CUTS[-1]})")
+    return {
+        "in_file": len(raw),
+        "too_long": len(too_long),
+        "from_weeks": too_long.hour_train.min() / 40,
+        "to_weeks": too_long.hour_train.max() / 40,
+    }
+
+
 def slope(rows: pd.DataFrame, *further: str) -> tuple[float, float]:
     """The least-squares coefficient of earnings on weeks, and its robust (HC1) standard error."""
     features = rows[["weeks", *jtpa.COVARIATES, *jtpa.CONTROLS, *further]].to_numpy()

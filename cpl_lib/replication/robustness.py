@@ -18,6 +18,7 @@ MARKED = {  # the rows of dots under the specification curve
     "IPW": "estimator != 'double-debiased'",
     "holdout penalty": "penalty == 'holdout'",
     "other kernel, or renormalised": "kernel != 'flat-top' or boundary != 'plain'",
+    "our boundary correction": "end_correction",
     "other nuisance models": "nuisances != @base.nuisances",
     "other sample cuts": "sample != @base.sample",
     "other seed": "seed != 0",
@@ -27,21 +28,55 @@ MARKED = {  # the rows of dots under the specification curve
 }
 
 
+AS_STATED = "the method as stated"
+IPW = "IPW, with an estimated density"
+ALTERED = "a part switched off or added"
+EXTENSION = "extension: our automatic models"
+OTHERS = "IPW, an altered method, or an extension"
+
+
+def _is_corrected(table: pd.DataFrame) -> pd.Series:
+    """Tables from releases that had no such column were all made with the correction."""
+    return table.get("end_correction", pd.Series(True, table.index)).astype(bool)
+
+
+def scope(table: pd.DataFrame) -> pd.Series:
+    """Whether each row runs the paper's method for observational data, or something else.
+
+    The paper asks for a kernel of infinite order, and gives IPW for a known density only.
+    """
+    other_kernel = (table.kernel != "flat-top") | (table.boundary != "plain")
+    tests = {
+        EXTENSION: table.nuisances.str.startswith("automatic"),
+        ALTERED: (table.h_in == "weeks") | other_kernel | _is_corrected(table),
+        IPW: table.estimator != "double-debiased",
+    }
+    names = np.select(list(tests.values()), list(tests), AS_STATED)
+    return pd.Series(
+        pd.Categorical(names, [AS_STATED, *reversed(tests)]), table.index, name="scope"
+    )
+
+
 def family(table: pd.DataFrame) -> pd.Series:
     """Which of the choices that matter most sets each row apart."""
     placebo = table.kind == "placebo"
     tests = {
         "placebo, cost 200": placebo & (table.cost == 200),
         "placebo, no cost": placebo,
-        "lock-in removed": table.lock_in != Specification.lock_in,
-        "the dose as defined": table.dose != Specification.dose,
-        "the offer controlled for, or required": table.offer != Specification.offer,
-        "h read in weeks": table.h_in == "weeks",
-        "IPW": table.estimator != "double-debiased",
-        "a lower cost": table.cost < 200,
-        "other sample cuts": table["sample"] != Specification().sample,
+        EXTENSION: scope(table) == EXTENSION,
+        "altered: our boundary correction": _is_corrected(table) & ("end_correction" in table),
+        "altered: renormalised kernel": table.boundary != Specification.boundary,
+        "altered: second-order kernel": table.kernel != Specification.kernel,
+        "altered: h in weeks, no τ or VC limit": table.h_in == "weeks",
+        IPW: table.estimator != "double-debiased",
+        "as stated: lock-in removed": table.lock_in != Specification.lock_in,
+        "as stated: the dose as defined": table.dose != Specification.dose,
+        "as stated: allowing for the offer": table.offer != Specification.offer,
+        "as stated: a lower cost": table.cost < 200,
+        "as stated: other sample cuts": table["sample"] != Specification().sample,
+        "as stated: a forest for earnings": table.nuisances != Specification.nuisances,
     }
-    rest = "our reading, or another kernel, model or seed"
+    rest = "as stated: baseline, five seeds"
     names = np.select(list(tests.values()), list(tests), rest)
     return pd.Series(pd.Categorical(names, [rest, *reversed(tests)]), table.index, name="family")
 
@@ -86,6 +121,13 @@ def counts(table: pd.DataFrame) -> dict[str, float]:
     }
 
 
+def counts_by_scope(table: pd.DataFrame) -> pd.DataFrame:
+    """The counts of the specifications, apart from the placebos, with a row for each `scope`."""
+    real = table[table.kind == "specification"]
+    found = {name: counts(rows) for name, rows in real.groupby(scope(real), observed=True)}
+    return pd.DataFrame.from_dict(found, orient="index").loc[:, :"worse"]
+
+
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """The main columns, rounded for the eye."""
 
@@ -107,13 +149,16 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
 def plot_specifications(table: pd.DataFrame, references: pd.DataFrame) -> Figure:
     """The specification curve: every rule's mean dose and held-out gain, over what it chose."""
     rows = table.query("kind == 'specification'").round({"mean_weeks": 1})
+    rows = rows.assign(end_correction=_is_corrected(rows))
     rows = rows.sort_values(["mean_weeks", "gain"], ascending=[True, False], ignore_index=True)
     figure, (doses, gains, dots) = panels(3, size=(9.5, 8), sharex=True, height_ratios=[3, 4, 5])
+    stated = scope(rows) == AS_STATED
     paper = references.set_index("name").loc["published rule"]
     for ax, column in ((doses, "mean_weeks"), (gains, "gain")):
         ax.axhline(paper[column], color=ORANGE, ls="--", label="published rule")
-        ax.plot(rows[column], "o", color=BLUE, ms=4, label="the stated method")
-    gains.vlines(rows.index, rows.gain_low, rows.gain_high, color=BLUE, lw=1)
+        ax.plot(rows[column][stated], "o", color=BLUE, ms=4, label=AS_STATED)
+        ax.plot(rows[column][~stated], "o", color=GREY, mfc="w", ms=4, label=OTHERS)
+    gains.vlines(rows.index, rows.gain_low, rows.gain_high, np.where(stated, BLUE, GREY), lw=1)
     gains.axhline(0, color=GREY, lw=1)
     doses.legend(frameon=False, loc="upper left")
     doses.set(ylabel="Mean dose\n(weeks)", ylim=(0, None))
@@ -129,7 +174,7 @@ def plot_specifications(table: pd.DataFrame, references: pd.DataFrame) -> Figure
 
 def plot_placebos(table: pd.DataFrame) -> Figure:
     """The mean dose with real and with shuffled earnings, for each cost that has placebos."""
-    plain = table.query("h_in == 'shares' and estimator == 'double-debiased' and cost != 100")
+    plain = table[(scope(table) == scope(table).iloc[0]) & (table.cost != 100)]  # as the baseline
     earnings = np.where(plain.kind == "placebo", "shuffled", "real")
     rows = plain.assign(group=earnings + " earnings, cost " + plain.cost.astype(str))
     rows = rows.sort_values(["cost", "kind"], ascending=False)

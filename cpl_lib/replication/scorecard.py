@@ -7,16 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cpl_lib.method.bias import estimate_spectrum, fit_envelope
-from cpl_lib.method.fourier import MESH, fit_marginals
 from cpl_lib.method.selection import best_bandwidths, best_cell
-from cpl_lib.replication import meaning, published
+from cpl_lib.replication import meaning, published, smoothness
 from cpl_lib.replication.exhibits import FLAT, PAPERS_K, Exhibit, Pair, colour_bar
 from cpl_lib.replication.published_bias import PilotBound
+from cpl_lib.replication.smoothness import stated_order
 from cpl_lib.replication.verdicts import Row, near, setting, tabulate
 from cpl_lib.rules.plots import sweep
-from cpl_lib.support.streams import stream
-from cpl_lib.tables.sample import prepare_sample
 
 PAPERS_MEAN_WEEKS = {"rademacher": 10.96, "holdout": 10.86}
 SAVED_COLOUR_BAR = {"bottom": 2.775, "top": 11.826}  # of Figure 4, in the authors' notebook
@@ -158,25 +155,20 @@ def _trend(values: Iterable[float]) -> float:
     return sum(signs) / max(len(signs), 1)
 
 
-def stated_order(data: pd.DataFrame) -> int:
-    sample = prepare_sample(data, outcome="earnings", treatment="weeks", covariates=["edu"])
-    return fit_envelope(estimate_spectrum(sample)).r
-
-
 def smoothness_row(
     id: str, r_hat: int, data: pd.DataFrame, estimate: Callable[[pd.DataFrame], int]
 ) -> Row:
     """A verdict on r needs an estimator that, at these data's noise, tells smooth from kinked."""
-    u, y = ((data.weeks - data.weeks.min()) / np.ptp(data.weeks)).to_numpy(), data.earnings
-    residuals = y - np.interp(u, MESH, fit_marginals(u, y.to_numpy()).curve)
-    noise = stream(0, "planted curves").permutation(residuals)
-    kinked, smooth = (
-        estimate(data.assign(earnings=y.mean() + y.std() * curve + noise))
-        for curve in (1 - np.abs(2 * u - 1), (4 * u * (1 - u)) ** 3)
-    )
+    counts = smoothness.planted(data, estimate, heights=[1])[1]
+    kinked = counts[smoothness.KINKED]
+    smooth = counts[smoothness.SMOOTH]
     row = near(id, "Order of smoothness", 1, r_hat, 0, "The envelope is steeper.")
-    why = f"A planted kinked curve gives {kinked}, and a planted smooth one {smooth}."
-    return row if kinked < smooth else row.undetermined(why)
+    why = (
+        "With a curve planted in these data's noise, one standard deviation of earnings high, the "
+        f"estimate exceeds 1 in {smooth} of {smoothness.DRAWS} samples if the curve is smooth, "
+        f"and in {kinked} if it is kinked."
+    )
+    return row if kinked < smoothness.DRAWS / 2 < smooth else row.undetermined(why)
 
 
 def setting_rows(exhibits: Mapping[str, Pair], settings: Mapping[str, float]) -> Iterator[Row]:

@@ -45,7 +45,7 @@ class Row:
 
 
 def near(id: str, claim: str, paper: float, ours: float, within: float, note: str) -> Row:
-    tolerance = f"within {within:g}" if within else "equal"
+    tolerance = f"within {within:g} of the paper's" if within else "equal to the paper's"
     return Row(id, claim, paper, ours, abs(ours - paper) <= within + 1e-9, tolerance, note)
 
 

@@ -80,6 +80,7 @@ def learn_policy(
         seed, effort: What all chance is drawn from, and how hard the solver tries.
         n_jobs, cache, scheduler, progress: How the work is run. They change no result.
         further: Other settings, such as `folds` and `outliers`. docs/reference.md has them all.
+            `end_correction=False` gives the paper's bias bound, without our boundary correction.
 
     Example:
         >>> import cpl_lib as cpl

@@ -242,7 +242,7 @@ run.show(
 # One more reservation is ours. The paper states its bias bound for every rule. As we read its
 # proof, it treats each curve as smooth over the whole line, which on a bounded range needs the
 # curve to fall to zero at both ends. [Our version](../docs/method.md#the-bias-at-the-ends) adds an
-# allowance for the boundary bias of curves that do not.
+# correction for the boundary bias of curves that do not.
 #
 # [Notebook 9](09_simulation.ipynb) tests by simulation what they do promise.
 #

@@ -13,8 +13,8 @@
 #
 # **Goals.** Afterwards you can
 #
-# - compare rules from different computations on one held-out score;
-# - split a gain into cost saved and earnings, and say how much it owes to the score;
+# - value rules from different computations with one estimator, on held-out people;
+# - split a gain into the cost saved and the effect on earnings, and check it with other estimators;
 # - read a specification curve and a placebo;
 # - say how strong hidden confounding must be to reverse a ranking.
 #
@@ -26,8 +26,8 @@
 
 # %% tags=["parameters"]
 quick = False
-seed = 0  # picks the stored rows that are run again
-rerun = 2  # how many
+seed = 0  # of the folds for the main gains; it also picks the stored rows that are run again
+rerun = 2  # how many stored rows to run again
 n_jobs = -1
 
 # %% tags=["hide-input"]
@@ -41,33 +41,37 @@ import pandas as pd
 from cpl_lib.app import Run, say
 from cpl_lib.app.quoting import quote
 from cpl_lib.replication import CommonScore, headline, robustness, specifications
+from cpl_lib.support import stored
 
 run = Run(quick, n_jobs)
 
 # %% [markdown]
-# ## One score for every rule
+# ## One estimator for every rule
 #
-# Each computation has its own objective, and those cannot be compared. So we value every rule in
-# one way: on the paper's rows, net of the paper's cost, and on people who did not help to choose
-# it. The rows are split into three folds. Each procedure is run afresh without a fold, and its rule
-# gives that fold its doses. Person $i$'s dose $t$ then gets a doubly robust (AIPW) score,
+# The published computation and the stated method maximise different objectives, so their values
+# cannot be compared. We therefore value every rule in one way: on the paper's sample, and net of
+# the paper's cost of 200 dollars a week. A rule is never valued on the people who chose it. We
+# split the sample into three folds, learn the rule on two, and let it assign doses in the third.
+#
+# The estimator is the doubly robust kernel estimator of [Colangelo and Lee
+# (2025)](../docs/references.md). If the rule gives person $i$ the dose $t$, that person's score is
 #
 # $$
-# J_i(t) = \hat m(t, X_i) + w_i \, \big(Y_i - \hat m(T_i, X_i)\big).
+# \psi_i(t) = \hat m(t, X_i) + \frac{K\big((T_i - t) / h\big)}{h \, \hat f(t \mid X_i)}
+# \big(Y_i - \hat m(t, X_i)\big),
 # $$
 #
-# This is the score of notebook 2 with two changes. The model's error is taken at the *observed*
-# dose, so that a good model leaves little for the kernel to blur. (The paper's Section 4 considers
-# this form, and sets it aside because its bias is harder to bound over a whole class. We use it
-# only to value finished rules.) And the weights $w_i$ are *balancing weights*. They start as a
-# kernel around $t$, over its own mean among people like $i$, with a window that the data choose.
-# They are then adjusted, until the weighted people resemble everybody at the dose $t$. That cuts
-# the boundary bias, which matters here, because one week is an end of the range. It is the
-# estimator [behind `fit.value`](../docs/default.md#the-value), with the library's own nuisances.
+# and the rule's welfare is the mean of the scores. This differs from the score of notebook 2 in two
+# ways: $K$ is the Epanechnikov kernel, and the density is taken at the rule's dose $t$ instead of
+# the observed dose $T_i$. The outcome model $\hat m$ is the paper's linear regression. The density
+# $\hat f(t \mid x)$ is a random-forest regression of $K((T - t)/h)/h$ on the covariates. So the
+# weights average about one even at one week, where half of the kernel lies outside the data. Both
+# models are cross-fitted on five folds. The bandwidth is $h = c \, \text{sd}(T) \, n^{-1/5}$, and
+# we start with $c = 2$, which is 3.5 weeks.
 #
-# First, the rules to compare with. The *gain* is over the status quo. Brackets hold 95% intervals,
-# in dollars, which take the rules as given and assume unconfoundedness. A dose outside the
-# paper's range is held at its end.
+# The first table values some simple rules. The *status quo* is the training that people actually
+# took, and a rule's *gain* is its welfare minus that of the status quo. Amounts are in dollars a
+# person. The 95% intervals in brackets take the rules as given, and assume unconfoundedness.
 
 # %%
 raw = run.jtpa()
@@ -75,7 +79,7 @@ score = CommonScore.of(raw, workers=run.workers)
 references = score.references()
 robustness.readable(references)
 
-# %% tags=["slide: Every rule on one held-out score"]
+# %% tags=["slide: Every rule valued by one estimator"]
 run.show(
     robustness.plot_welfare(score.curve(), references),
     "figure_welfare",
@@ -87,85 +91,90 @@ run.show(
 
 # %% [markdown]
 # **What to see.** The curve slopes down even if training does nothing, because each week is charged
-# its cost. The band is widest at the ends, where a window is half empty.
+# its cost. The band is wider at the long doses, which few people had.
 #
-# ## The score is a choice too
+# ## The main gains
 #
-# That was one score: one split into folds, and one pair of models. So we build it again
-# under ten seeds, with each of three sets of models. We take the median gain, and widen its
-# interval by the spread over the scores, as [Chernozhukov and others](../docs/references.md) do for
-# repeated cross-fitting:
+# A cross-fitted estimate depends on the random split into folds. So we repeat it on five splits
+# $s$, take the median, and widen the interval by the variation between splits, as [Chernozhukov and
+# others (2018)](../docs/references.md) recommend:
 #
 # $$
 # \tilde\theta = \operatorname{median}_s \hat\theta_s, \qquad
-# c^2 = \operatorname{median}_s \big[c_s^2 + 1.96^2 (\hat\theta_s - \tilde\theta)^2\big],
+# \tilde\sigma^2 = \operatorname{median}_s \big[\hat\sigma_s^2
+# + (\hat\theta_s - \tilde\theta)^2\big].
 # $$
 #
-# where $c$ is half the width of a 95% interval.
-#
-# Each gain has two parts. *Cost saved* is the price of the weeks that the rule does not give, which
-# is arithmetic. Only the rest, *earnings*, is estimated. These scores are stored with the
-# specifications below, and the first is checked against the one above.
+# Each gain has two parts. The *cost saved* is the price of the weeks that the rule does not give,
+# and needs no estimate. Only the *effect on earnings* is estimated.
 
 # %%
-versions = now = headline.compare(score).assign(version=headline.MAIN, seed=0)
-if run.gives_verdicts:
-    versions = pd.read_csv(headline.beside())
-    np.testing.assert_allclose(versions.gain[: len(now)], now.gain, atol=1)
-run.save(versions, "headline.csv")
-main = headline.pooled(versions)
+splits = headline.SEEDS if run.gives_verdicts else 1
+estimates = headline.run(raw, run.workers, seed, splits)
+run.save(estimates, "headline.csv")
+main = headline.pooled(estimates)
 headline.readable(main)
 
 # %% [markdown]
-# Here is the first of those rows under each version of the score, pooled over the seeds.
-# *Plain AIPW* has kernel weights with no balancing, at a multiple of the narrowest window that the
-# score tries. The last version takes out as much lock-in as
-# [notebook 1](01_data_preparation.ipynb) found possible.
+# ## Does the estimator matter?
+#
+# The next table estimates the first of those gains, one week over the status quo, in other ways.
+# Its first five rows regress earnings on a function of weeks and on the paper's covariates, by
+# least squares with robust standard errors. The step function may jump after 2, 4, 8 and 16 weeks.
+# The next three rows are the doubly robust estimator at three bandwidths.
+#
+# The last row changes the outcome instead of the estimator. People may earn less while they are in
+# training, which is called *lock-in*. That row removes the largest lock-in that
+# [notebook 1](01_data_preparation.ipynb) found possible, and uses $c = 2$.
 
 # %%
-by_version = headline.by_version(versions)
-headline.readable(by_version)
+by_estimator = headline.by_version(estimates)
+headline.readable(by_estimator)
 
-# %%
-week = main.loc[headline.WEEK]
-say(f"""**What to see.** One week for everybody gains between {week.low:,.0f} and {week.high:,.0f}
-    dollars a person, and {week.cost_saved:,.0f} of that is cost saved. The interval lies above zero
-    in {(by_version.low > 0).sum()} of these {len(by_version)} versions. A wide window has less
-    noise, but it averages over longer courses, and plain AIPW's interval leaves that bias out.""")
+# %% [markdown]
+# **What to see.** The cost saved is the same in every row. The effect on recorded earnings is
+# positive under every estimator, but it is imprecise: the largest estimate is about three times the
+# smallest, and some intervals contain zero. A larger bandwidth gives a narrower interval, but it
+# averages over longer courses, and the interval does not allow for that bias. With lock-in removed,
+# the effect on earnings is close to zero.
 
 # %% [markdown]
 # ## The specifications
 #
-# Under both penalties, the list has:
+# A *specification* is one complete set of the choices that a replicator has to make. Under each of
+# the two penalties, we ran:
 #
-# - every combination of the **reading of $h$** (a share of the range, or the code's weeks),
-#   the **cost** (200, 100 or 0 dollars a week), and the **estimator** (double-debiased or IPW);
-# - one at a time: literal IPW, which does not centre the outcome; three other kernels; a kernel
-#   renormalised at the ends; three other sets of nuisance models; three other sample cuts; and four
-#   other seeds;
-# - other **readings of the data**: the dose as the paper defines it, the offer as a control, no one
-#   from the control group, and lock-in removed. Each changes the people, the dose, the controls or
-#   the outcome, so each is valued on a score of its own, against its own status quo;
+# - every combination of the **unit of $h$** (a share of the dose's range, or weeks as in the
+#   authors' code), the **cost** (200, 100 or 0 dollars a week), and the **estimator**
+#   (double-debiased or IPW);
+# - one change at a time: IPW without centring the outcome; three other kernels; a kernel
+#   renormalised at the ends of the range; three other sets of nuisance models; three other sample
+#   cuts; four other seeds; and our boundary correction, which we also tried with IPW;
+# - other **readings of the data**: the dose as the paper defines it, the offer of training as a
+#   control, no one from the control group, and lock-in removed. These change the people or the
+#   variables, so each such rule is valued on its own data, against its own status quo;
 # - placebos, in which earnings are shuffled among people.
 #
-# The list was fixed before it was run, though a few of its variations had been tried once before.
-# The readings of the data were added afterwards, when notebook 1's regressions were known.
+# We fixed the list before running it, though we had tried a few of its variations once. We added
+# the readings of the data afterwards, when notebook 1's regressions were known. The rows with our
+# boundary correction were also added later.
 #
-# Every Rademacher penalty has 20 draws a fold, and not the paper's 100. The runs with $h$ in weeks
-# differ in four more ways:
+# Every Rademacher penalty here has 20 draws a fold, and not the paper's 100. The runs with $h$ in
+# weeks differ from the paper's method in four more ways:
 #
 # - The grid runs from 0.1 to 0.68 weeks.
 # - The restriction $\text{VC} \le n h^2$ is switched off. The library applies it to shares of the
-#   range, where it would admit none of these cells.
+#   range, where it would exclude all of these bandwidths.
 # - Both $\lambda$ are zero, so $\tau$ is zero. In weeks and dollars it would be under a dollar.
 # - The search has a quarter of its usual effort.
 #
-# The whole list is slow, so its results are stored;
-# `cpl specifications --out notebooks/07b_specifications.csv` makes them again. Here we rerun a few.
+# The whole list is slow, so its results are **stored** in `data/specifications.csv`, and
+# `./run_all.sh --from-scratch` regenerates them. The next cell checks the file against its recorded
+# checksum, and runs a few of its rows again.
 
 # %%
 if run.gives_verdicts:
-    table = pd.read_csv(specifications.RESULTS)
+    table = stored.read(specifications.RESULTS)
     check = specifications.rerun_some(table, rerun, raw, run.workers, seed, score)
     agree = np.isclose(check["stored"], check["run now"], rtol=1e-4).all(axis=1)
     words = f"Of {len(table)} stored rows, {len(check)} were run again, and {agree.sum()} agree."
@@ -186,22 +195,35 @@ run.show(
 # > **Question.** Which choices move the answer? Could you have known beforehand?
 
 # %% [markdown]
-# **What to see.** This is a *specification curve*. Each column is one run of the method, and the
-# squares below say how it differs from our reading. Look for the rows of squares that gather on the
-# right: those are the choices that matter. Next are the same runs in groups. The last column counts
-# those that beat one week for everybody, on the same people, with a 95% interval above zero.
+# **What to see.** This is a *specification curve*. Each column is one run, and the squares below it
+# say how that run differs from our baseline. The choices that matter are those whose squares gather
+# on the right.
+#
+# Not every run is the paper's method, so we count four groups separately.
+#
+# - **The method as stated** is the double-debiased estimator with a kernel of infinite order, and
+#   with every term of the penalty.
+# - **IPW** is in the paper, but only for a known density. Here the density has to be estimated.
+# - **A part switched off or added** covers $h$ in weeks, the second-order kernels, the renormalised
+#   kernel and our boundary correction.
+# - **The extension** takes its nuisance models from this package's toolkit.
+#
+# In the table, `shortest` counts the rules whose mean dose is under 1.5 weeks, and `most_weeks` is
+# the largest mean dose. The columns `better` and `worse` count the rules that differ from one week
+# for everybody at the 5% level, on held-out people.
 
 # %%
-real, counts = table.query("kind == 'specification'"), robustness.counts(table)
+by_scope = robustness.counts_by_scope(table)
+by_scope.round(1)
+
+# %% [markdown]
+# These counts describe our list, and are not probabilities. A rule that was learned at a lower cost
+# is still charged 200 dollars a week when we value it, which counts against it. Here are the same
+# runs in smaller groups.
+
+# %%
+real = table.query("kind == 'specification'")
 robustness.summary(real)
-
-# %%
-say(f"""Of {len(real)} specifications, {counts["shortest"]} give under one and a half weeks on
-    average. The mean dose runs from {real.mean_weeks.min():.1f} to {real.mean_weeks.max():.1f}
-    weeks. On held-out people, {counts["better"] or "none"} do clearly better than one week for
-    everybody, and {counts["worse"]} clearly worse. These counts describe our list, and are not
-    probabilities. Rules that were learned at a lower cost are still charged the paper's cost here,
-    which counts against them.""")
 
 # %% [markdown]
 # ## The placebo
@@ -219,21 +241,22 @@ run.show(
 # > **Question.** The placebo gives the same rule. Is the method wrong?
 
 # %%
+counts = robustness.counts(table)
 say(f"""**What to see.** With the paper's cost, {counts["shortest_placebos"]} of
     {counts["placebos_at_cost"]} placebos also give under one and a half weeks. They are right to:
     if training does nothing and costs money, the least is best. So "one week" does not show that
     training lowers earnings.""")
 
 # %% [markdown]
-# A placebo also tests the score. We value its rule on the shuffled earnings that it was fitted to.
-# Those do not depend on the dose, so its true gain is exactly the cost that it saves.
+# A placebo also tests the estimator of the gain. We value its rule on the shuffled earnings that it
+# was fitted to. Those do not depend on the dose, so its true gain is the cost that it saves.
 
 # %%
 placebos = table.query("kind == 'placebo'")
 error = placebos.gain - placebos.cost_saved
 held = placebos.cost_saved.between(placebos.gain_low, placebos.gain_high)
 say(f"""The estimates miss the truth by {error.min():,.0f} to {error.max():,.0f} dollars, and the
-    interval holds it in {held.sum()} of {len(held)} runs. These share {counts["shuffles"]}
+    interval contains it in {held.sum()} of {len(held)} runs. These share {counts["shuffles"]}
     shuffles, so they are not independent. A gain in earnings of that size can be noise.""")
 
 # %% [markdown]
@@ -243,11 +266,11 @@ say(f"""The estimates miss the truth by {error.min():,.0f} to {error.max():,.0f}
 # such a factor be, for eleven weeks to beat one? That is the question of a *sensitivity analysis*.
 #
 # The gap between two rules is a weighted mean of outcomes. Person $i$'s weight $\alpha_i$ is the
-# factor on their error in $J_i$ at one week, less that at eleven. Suppose that an unmeasured factor
-# would explain a share $a$ of the variance of earnings that $X$ leaves unexplained. If we saw it,
-# the propensity would be sharper, and the weights $\tilde\alpha$ more spread out. So
-# $b = 1 - \mathbb{E}[\alpha^2] / \mathbb{E}[\tilde\alpha^2]$ says how well it predicts who gets
-# these two doses. [Chernozhukov and others](../docs/references.md) show that
+# factor on their residual in $\psi_i(1)$, minus that in $\psi_i(11)$. Suppose that an unmeasured
+# factor would explain a share $a$ of the variance of earnings that $X$ leaves unexplained. If we
+# observed that factor, the propensity would be sharper, and the weights $\tilde\alpha$ more spread
+# out. So $b = 1 - \mathbb{E}[\alpha^2] / \mathbb{E}[\tilde\alpha^2]$ says how well it predicts who
+# gets these two doses. [Chernozhukov and others](../docs/references.md) show that
 #
 # $$
 # |\text{bias}| \le \sqrt{\mathbb{E}[(Y - m)^2] \, \mathbb{E}[\alpha^2]} \,
@@ -270,9 +293,9 @@ run.show(
 scores = score.evaluation_score.scores
 blurred = f"{found.strength(margin / found.se):.1%} would bring zero into the interval."
 if abs(found.gap) < margin:
-    blurred = "The interval holds zero even with no confounder."
+    blurred = "The interval contains zero even with no confounder."
 explained = 1 - np.mean(scores.residuals**2) / scores.y.var()
-say(f"""**What to see.** On the first score, one week leads eleven by {found.gap:,.0f} dollars.
+say(f"""**What to see.** On the first split, one week leads eleven by {found.gap:,.0f} dollars.
     Beyond the black line, the ranking could reverse. With equal shares that
     takes {found.strength():.1%} of each (the dot). {blurred} For scale, the dose and everything
     that we do observe explain {explained:.0%} of the variance in net earnings. In plain terms, it
@@ -309,9 +332,11 @@ robustness.readable(table)
 quote(
     gains=main.to_dict("index"),
     gains_table=headline.readable(main),
-    versions=by_version.to_dict("index"),
-    versions_table=headline.readable(by_version),
+    estimators=by_estimator.to_dict("index"),
+    estimators_table=headline.readable(by_estimator),
+    value_bandwidth=score.bandwidth,
     runs=counts | {"least_error": error.min(), "most_error": error.max()},
+    scopes=by_scope.to_dict("index"),
     families=robustness.summary(real).drop(columns="nearly all at an end"),
     confounder=100 * found.strength(),
 )
@@ -319,8 +344,8 @@ quote(
 # %% [markdown] tags=["slide: What to remember"]
 # ## What to remember
 #
-# - Compare rules on one score, and on people who did not choose them.
-# - Say how much of a gain is arithmetic, and how much it moves with the score.
+# - Compare rules with one estimator, and on people who did not choose them.
+# - Say how much of a gain is arithmetic, and how much the rest moves with the estimator.
 # - Fix the list of specifications first, and show all of it.
 # - A finding that a placebo shares is a finding about the set-up.
 
@@ -373,9 +398,9 @@ quote(
 #
 # </details>
 #
-# **3. The window.** `headline.plain(score, factor)` values one week by plain AIPW, at a multiple of
-# the narrowest window. Widen it to 4 and to 16 times. What happens to the interval? Is the widest
-# window the best?
+# **3. The bandwidth.** `headline.plain(score, c)` values one week with the bandwidth
+# $c \, \text{sd}(T) \, n^{-1/5}$. Try $c = 1$, 4 and 16. What happens to the interval? Is the
+# largest bandwidth the best?
 #
 # <details><summary>Solution</summary>
 #
@@ -388,9 +413,9 @@ quote(
 # assert margins[0] > 1.3 * margins[1] > 1.3**2 * margins[2]
 # ```
 #
-# Four times the window holds several times the people, and roughly halves the interval. But those
-# people trained for longer. If the outcome model has the curve's shape wrong, the estimate is
-# biased, and this interval does not show it.
+# A larger bandwidth uses more people, and so narrows the interval. But those people trained for
+# longer. The estimate is pulled towards the mean of everybody, and the interval does not show that
+# bias.
 #
 # </details>
 #

@@ -32,7 +32,6 @@ from importlib.util import find_spec
 
 assert find_spec("cpl_lib"), "cpl_lib is missing: in a copy of the project, run ./run_all.sh lab"
 
-import pandas as pd
 
 import cpl_lib as cpl
 from cpl_lib.app import Run, say
@@ -130,7 +129,7 @@ fit.classes.round(2)
 # Four of ours take their covariates from JTPA and Job Corps. The study is slow, so it is stored:
 #
 # ```bash
-# cpl simulate --study untidy --out notebooks/09b_untidy.csv
+# cpl simulate --study untidy --out data/untidy.csv --overwrite
 # ```
 
 # %% tags=["hide-input"]

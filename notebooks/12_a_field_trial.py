@@ -267,7 +267,7 @@ say(f"""Take the parabolas' {promised:.1f} dollars for the truth. To test their 
 # One field cannot show what each buys, since its best rule is unknown. So here they are added one
 # at a time, on three **synthetic** designs of [notebook 9b](09b_untidy.ipynb). Each figure is
 # regret as a share of the status quo's, with its Monte Carlo error. The study is stored, by
-# `cpl simulate --study steps --out notebooks/12_steps.csv`.
+# `cpl simulate --study steps --out data/steps.csv --overwrite`.
 
 # %% tags=["slide: What each change buys: regret on synthetic data"]
 results = stored.read(steps.RESULTS)

@@ -32,7 +32,9 @@ def write_book(out: Path) -> None:
     """`cpl book`: every notebook with its committed outputs, and the docs."""
     _refuse_the_sources(out)
     committed = {name: places.NOTEBOOKS / f"{name}.ipynb" for name in EVERY}
-    sources = gather(committed, strict=True) | {"welfare.png": _figure(committed[FINDING], "figure_welfare")}
+    sources = gather(committed, strict=True) | {
+        "welfare.png": _figure(committed[FINDING], "figure_welfare")
+    }
     sources["index.md"] = pages.render("book.md", parts=PARTS).encode()
     copies = {out / "notebooks" / path.name: path.read_bytes() for path in committed.values()}
     outputs.require_free([out / "index.html", *copies])

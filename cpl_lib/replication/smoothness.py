@@ -51,7 +51,7 @@ def planted(
 
 
 def readings(sample: Sample, seed: int = 0) -> pd.Series:
-    """V̂ at r = 1, under three readings of the range of frequencies in the paper's equation (9).
+    """V̂ at r = 1, under three readings of the range of frequencies in the paper's Section 3.1.
 
     At the printed upper limit, ξ = exp(log² n), the estimated transform is sampling error alone.
     Its typical size is its standard error, so V̂ is at least about that times ξ².

@@ -5,10 +5,13 @@ import literal
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import learn, toy
 
 from cpl_lib.method.bias import BiasBound, Spectrum, estimate_spectrum, fit_envelope
+from cpl_lib.method.fit import PaperFit
 from cpl_lib.method.fourier import MESH, debiased_transform, fit_marginals
 from cpl_lib.method.kernels import KERNELS
+from cpl_lib.method.nuisances.linear import LinearOutcome
 from cpl_lib.tables.sample import prepare_sample
 
 
@@ -63,6 +66,44 @@ def test_smoothness_is_recovered_from_data(r, accepted):
     )
     sample = prepare_sample(data, outcome="y", treatment="t", covariates=["x"])
     assert fit_envelope(estimate_spectrum(sample)).r in accepted
+
+
+def noisy_curve(curve, seed, n=4000):
+    rng = np.random.default_rng(seed)
+    t = rng.random(n)
+    data = pd.DataFrame({"y": curve(t) + 0.1 * rng.normal(size=n), "t": t, "x": rng.random(n)})
+    return estimate_spectrum(prepare_sample(data, outcome="y", treatment="t", covariates=["x"]))
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(
+    ("curve", "r"),
+    [(lambda t: 24 * t**2 * (1 - t) ** 2 * (0.5 + t), 2), (lambda t: 1.5 - 3 * abs(t - 0.5), 1)],
+    ids=["smooth", "kinked"],
+)
+def test_the_boundary_correction_raises_v_and_leaves_r_alone(curve, r, seed):
+    spectrum = noisy_curve(curve, seed)
+    papers, ours = fit_envelope(spectrum, end_correction=False), fit_envelope(spectrum)
+    assert papers.r == ours.r == r and ours.V > papers.V
+    xi, magnitude = spectrum.xi[spectrum.window], spectrum.magnitude[spectrum.window]
+    assert pytest.approx(max(m * x ** (r + 1) for m, x in zip(magnitude, xi))) == papers.V
+
+
+def test_a_known_order_is_kept():
+    assert fit_envelope(noisy_curve(lambda t: abs(t - 0.5), 0), r=2).r == 2
+
+
+@pytest.mark.parametrize("estimator", ["dd", "ipw"])
+@pytest.mark.parametrize("penalty", ["rademacher", "holdout"])
+def test_without_the_correction_the_bias_term_is_the_papers(estimator, penalty):
+    options = {"estimator": estimator, "penalty": penalty, "evaluation_folds": 0}
+    options["outcome_model"] = LinearOutcome() if estimator == "dd" else None
+    papers = learn(toy(400), end_correction=False, **options)
+    ours = learn(toy(400), **options)
+    np.testing.assert_allclose(papers.grid.bias_bound, 1.1 * papers.choice.bias(papers.grid.h))
+    assert (ours.grid.bias_bound > papers.grid.bias_bound).all()
+    amended = PaperFit(papers.choice, papers.sample, papers.settings).with_end_correction()
+    pd.testing.assert_frame_equal(amended.grid, ours.grid)
 
 
 def test_the_bound_ignores_the_outcomes_origin(sample):

@@ -21,14 +21,33 @@ NOTEBOOKS = [
 ]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("commit", "name"), NOTEBOOKS)
-def test_each_released_notebook_runs_unchanged(commit, name, run_quickly):
+def released_notebook(commit, name):
     command = ["git", "show", f"{commit}:notebooks/{name}.ipynb"]
     shown = shutil.which("git") and subprocess.run(command, cwd=ROOT, capture_output=True)
     if not shown or shown.returncode:
         pytest.skip("no git history, so the released notebooks were not run")
-    notebook = nbformat.reads(shown.stdout.decode(), as_version=4)
+    return nbformat.reads(shown.stdout.decode(), as_version=4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "commit", [commit for commit, each in RELEASES.items() if "07b_robustness" in each["notebooks"]]
+)
+def test_the_released_robustness_notebook_runs_in_full(commit, real_jtpa, tmp_path, monkeypatch):
+    """Outside quick mode it compares live results with the stored ones."""
+    monkeypatch.setenv("CPL_OUT", str(tmp_path))
+    monkeypatch.setattr("cpl_lib.app.notebook.Run.show", lambda *_, **__: None)
+    scope = {}
+    for cell in released_notebook(commit, "07b_robustness").cells:
+        if cell.cell_type == "code":
+            exec(cell.source, scope)
+    assert scope["run"].gives_verdicts and scope["agree"].all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("commit", "name"), NOTEBOOKS)
+def test_each_released_notebook_runs_unchanged(commit, name, run_quickly):
+    notebook = released_notebook(commit, name)
     if name in chapters.EVERY and [*code_of(notebook)] == [*code_of(runner.source(name))]:
         pytest.skip("today's notebook has the same code, and test_notebooks.py runs that")
     assert run_quickly(notebook) == notebook.cells[-1].source.count("<details>") >= 2

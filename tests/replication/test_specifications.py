@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import cpl_lib as cpl
 from cpl_lib.app import cli
 from cpl_lib.replication import CommonScore, headline, jtpa, robustness, specifications
 from cpl_lib.replication.specifications import SMALL, Specification
@@ -32,15 +31,6 @@ def test_the_common_score_finds_a_planted_welfare(score):
     for name, row in rows.iterrows():
         assert abs(row.welfare - 10_000 - 300 * row.held_out_weeks) < 3.5 * row.se + 10, name
     assert rows.held_out_weeks["best constant"] > 28 and rows.gain["status quo"] == 0
-
-
-def test_the_common_score_is_evaluate_policys(raw, score):
-    """But for a column of noise among the controls, which stands for the constant rule."""
-    data = jtpa.with_categories(score.data)
-    theirs = cpl.evaluate_policy(11, data, **jtpa.ROLES, cost=200, outliers="keep")
-    ours = score.value(11.0)
-    assert ours["welfare"] == pytest.approx(theirs.estimate.iloc[0], abs=0.2 * ours["se"])
-    assert [ours["se"], ours["gain_se"]] == pytest.approx(list(theirs.se[:2]), rel=0.03)
 
 
 @pytest.mark.slow
@@ -120,13 +110,18 @@ def test_the_stored_table_is_the_whole_list():
     assert stored.name.is_unique and stored.notna().all(axis=None)
     grid = {round(h, 3) for h in specifications.GRID_IN_WEEKS}  # the same numbers as in shares
     assert set(stored.query("h_in == 'shares'").h) <= grid  # so a search gave each row
-    versions = pd.read_csv(headline.beside()).groupby(["version", "comparison"]).seed.nunique()
-    assert set(versions.index.levels[0]) == {
-        *headline.MODELS,
-        *headline.WINDOWS,
-        headline.NO_LOCK_IN,
-    }
-    assert (versions == headline.SEEDS).all()
+    splits = pd.read_csv(headline.beside()).groupby("version").seed.nunique()
+    expected = dict.fromkeys([*headline.KERNELS, headline.NO_LOCK_IN], headline.SEEDS)
+    assert splits.to_dict() == expected | dict.fromkeys(headline.REGRESSIONS, 1)
+
+
+def test_only_the_papers_own_method_counts_as_stated():
+    plan = pd.DataFrame(specifications.plan())
+    stated = plan[robustness.scope(plan) == robustness.AS_STATED]
+    for column in ("h_in", "estimator", "kernel", "boundary", "end_correction"):
+        assert set(stated[column]) == {getattr(Specification, column)}
+    assert set(stated.nuisances) == {"the paper's", "forest m"}
+    assert (robustness.scope(plan)[plan.h_in == "weeks"] == robustness.ALTERED).sum() == 12
 
 
 def test_remaking_it_needs_the_real_data(tmp_path, monkeypatch, capsys):

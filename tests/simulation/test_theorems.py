@@ -19,11 +19,11 @@ def test_the_worst_bias_is_that_of_the_literal_estimator_and_the_known_bound_cov
         assert design.worst_bias(h) < BiasBound(1, roofs.VARIATION)(h) < 4 * design.worst_bias(h)
 
 
-@pytest.mark.parametrize("name", ["constant", "constant, r = 2"])
+@pytest.mark.parametrize("name", ["constant", "constant, r = 2", "hump, r = 2"])
 def test_a_roof_has_the_smoothness_that_it_declares(name):
     design, t = roofs.ROOFS[name], np.linspace(-0.1, 1.1, 12_001)
     r, variation = design.smoothness
-    curve = roofs.roof(t - design.best(0.0), r)
+    curve = design.response(t - design.best(0.0))
     assert curve[(t <= 0) | (t >= 1)] == pytest.approx(0, abs=1e-9)
     changes = np.abs(np.diff(curve, r + 1)) / 1e-4**r  # of the r-th derivative
     assert changes.sum() == pytest.approx(variation, rel=0.01) and changes.max() > variation / 10

@@ -1,7 +1,6 @@
 """The cache, interrupted runs and Dask."""
 
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -12,12 +11,13 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from helpers import ROOT, learn, needs_signals, python, toy
+from helpers import ROOT, learn, needs_signals, toy
 from sklearn.linear_model import LinearRegression
 
 import cpl_lib as cpl
+from cpl_lib.replication import jtpa
 from cpl_lib.simulation.untidy import study
-from cpl_lib.support import cache, workers
+from cpl_lib.support import cache, code, workers
 
 LONG = {"bandwidths": [0.2, 0.25, 0.3, 0.35], "complexities": [1, 4], "draws": 200}
 LONG["effort"] = 0.1
@@ -86,20 +86,45 @@ def test_an_entry_holds_its_arrays_and_nothing_else(tmp_path):
 def test_changed_code_is_never_answered_from_the_cache(tmp_path, computed, monkeypatch):
     learn(toy(200), cache=tmp_path)
     count = len(computed)
-    monkeypatch.setattr(cache, "code_digest", lambda: "after an edit")
+    monkeypatch.setattr(workers, "code_digest", lambda _: "after an edit")
     learn(toy(200), cache=tmp_path)
     assert len(computed) == 2 * count
 
 
-def test_the_key_covers_the_code_of_every_package(tmp_path):
-    shutil.copytree(ROOT / "cpl_lib", tmp_path / "cpl_lib")
-    code, digests = "from cpl_lib.support import cache; print(cache.code_digest())", set()
-    edited = ["method/scores.py", "practice/search/budget.py", "simulation/designs.py"]
-    for name in edited:
-        with (tmp_path / "cpl_lib" / name).open("a") as file:
-            file.write("# an edit\n")
-        digests.add(python("-c", code, cwd=tmp_path).stdout)
-    assert len(digests) == len(edited)
+def test_the_cores_digest_ignores_the_toolkit_and_both_ignore_prose(monkeypatch):
+    def changes(module, edit):
+        """Whether the edit changes the digest of the core, and that of all the code."""
+        digest = code.code_digest.__wrapped__
+        before = digest(False), digest(True)
+        monkeypatch.setitem(
+            code.SOURCES, f"cpl_lib.{module}", edit(code.SOURCES[f"cpl_lib.{module}"])
+        )
+        return digest(False) != before[0], digest(True) != before[1]
+
+    def new_statement(source):
+        return source + b"EDITED = 1\n"
+
+    def new_prose(source):
+        return source.replace(b'"""', b'"""Reworded. ', 1) + b"# a comment\n"
+
+    for module in ("method.scores", "replication.jtpa"):
+        assert changes(module, new_statement) == (True, True)
+    for module in ("practice.search.budget", "simulation.designs", "tables.reading.files"):
+        assert changes(module, new_statement) == (False, True)
+    assert changes("method.scores", new_prose) == (False, False)
+
+
+def test_an_edit_to_the_toolkit_keeps_the_replications_cache(tmp_path, computed, monkeypatch):
+    rows, cached = jtpa.cut(jtpa.stand_in(300)), workers.Workers(1, tmp_path)
+    small = {"complexities": [1], "bandwidths": [0.4], "draws": 2}
+    jtpa.fit(rows, "rademacher", cached, **small)
+    learn(toy(200), cache=tmp_path, outcome_model=None)
+    count, digest = len(computed), workers.code_digest
+    monkeypatch.setattr(workers, "code_digest", lambda whole: "edited" if whole else digest(False))
+    jtpa.fit(rows, "rademacher", cached, **small)
+    assert len(computed) == count
+    learn(toy(200), cache=tmp_path, outcome_model=None)  # its outcome model is the toolkit's
+    assert len(computed) > count
 
 
 def test_an_edit_to_a_users_learner_is_seen(tmp_path, monkeypatch):

@@ -329,7 +329,16 @@ say(f"""**What to see.** On the first split, one week leads eleven by {found.gap
 robustness.readable(table)
 
 # %% tags=["hide-input"]
+recorded = by_estimator.drop(headline.NO_LOCK_IN)
+effects = recorded.gain - recorded.cost_saved
+contain_zero = recorded.cost_saved.between(recorded.low, recorded.high)
 quote(
+    effects={
+        "estimators": len(effects),
+        "least": effects.min(),
+        "most": effects.max(),
+        "contain_zero": contain_zero.sum(),
+    },
     gains=main.to_dict("index"),
     gains_table=headline.readable(main),
     estimators=by_estimator.to_dict("index"),

@@ -20,7 +20,7 @@ from markupsafe import Markup
 from sphinx.application import Sphinx
 from sphinx.util.docutils import docutils_namespace, patch_docutils
 
-from cpl_lib.app import outputs, quoting
+from cpl_lib.app import outputs
 from cpl_lib.support.errors import NotebookError
 from cpl_lib.support.writing import write_atomically
 
@@ -73,8 +73,7 @@ def _templates() -> jinja2.Environment:
         finalize=as_text,
         undefined=jinja2.StrictUndefined,
     )
-    found.filters |= {"n": _number, "table": _table}
-    found.globals["quoted"] = quoting.quoted
+    found.filters |= {"n": _number, "figure": "{:,g}".format, "table": _table}
     return found
 
 

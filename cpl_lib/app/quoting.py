@@ -33,6 +33,14 @@ def quoted(notebooks: Iterable[Path] = ()) -> dict[str, Any]:
     return found
 
 
+def numbers(notebooks: Iterable[Path] = ()) -> dict[str, Any]:
+    """All that the report quotes: from the notebooks, and from the simulations stored in data/."""
+    from cpl_lib.simulation import findings  # the notebooks import this module, and need none
+
+    simulated = {"rivals": findings.rivals(), "theorems": findings.theorems()}
+    return quoted(notebooks) | plain(simulated)
+
+
 def plain(value: Any) -> Any:
     """JSON, rounded so that another machine's last digits do not show."""
     if isinstance(value, pd.DataFrame):  # as lists, because a notebook's file sorts keys

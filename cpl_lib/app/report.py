@@ -58,17 +58,9 @@ def verify_studies() -> dict[str, dict[str, Any]]:
     return {name: stored.verify(places.STUDIES / f"{name}.csv") for name in STORED}
 
 
-def numbers(executed: Iterable[Path] = ()) -> dict[str, Any]:
-    """All that the report quotes: from these notebooks, or the committed ones, and from data/."""
-    from cpl_lib.simulation import findings  # `cpl learn` shares this module, and needs none
-
-    simulated = quoting.plain({"rivals": findings.rivals(), "theorems": findings.theorems()})
-    return quoting.quoted(executed) | simulated | {"records": verify_studies()}
-
-
 def full_report(executed: Iterable[Path] = ()) -> str:
     """docs/replication.md, with the numbers of these notebooks, or else the committed ones."""
-    return pages.render("report.md", numbers=numbers(executed)) + "\n"
+    return pages.render("report.md", numbers=quoting.numbers(executed)) + "\n"
 
 
 def write_replication(
@@ -85,7 +77,7 @@ def write_replication(
     front = pages.render(
         "replication.md",
         # The abstract's words were written for the default settings.
-        numbers=quoting.quoted(() if changed else executed.values()),
+        numbers=quoting.numbers(() if changed else executed.values()),
         real=not lacking[datasets.JTPA],
         cause=lacking[datasets.JTPA],
         quick=bool(parameters.get("quick")),

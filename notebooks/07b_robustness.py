@@ -255,11 +255,16 @@ say(f"""**What to see.** With the paper's cost, {counts["shortest_placebos"]} of
 placebos = table.query("kind == 'placebo'")
 error = placebos.gain - placebos.cost_saved
 held = placebos.cost_saved.between(placebos.gain_low, placebos.gain_high)
+too_low = (placebos.gain_high < placebos.cost_saved).sum()
 say(f"""The estimates miss the truth by {error.min():,.0f} to {error.max():,.0f} dollars, and the
-    interval contains it in {held.sum()} of {len(held)} runs. These share {counts["shuffles"]}
-    shuffles, so they are not independent. A gain in earnings of that size can be noise.""")
+    interval contains the truth in {held.sum()} of {len(held)} runs. These share {counts["shuffles"]}
+    shuffles, so they are not independent. Of the intervals that miss,
+    {too_low} are too low.""")
 
 # %% [markdown]
+# The intervals take a rule as given, and ignore that the folds' rules were learned from one
+# another's rows. So the table above may overstate how many rules are worse than one week.
+#
 # ## Hidden confounding
 #
 # People chose when to stop, and some will have stopped because they found work. How strong must
@@ -306,13 +311,13 @@ say(f"""**What to see.** On the first split, one week leads eleven by {found.gap
 # %% [markdown]
 # ## What survives
 #
-# - **"One week for everybody" is not robust.** It stands under other kernels, under most seeds and
-#   nuisance models, and under the other readings of the data. It does not stand with IPW, with $h$
-#   read in weeks, or under holdout with no cost. When the shortest spells are cut, the rule moves
-#   to the new shortest. It means "as little as the data allow", and the placebo shares it.
-# - **The longest answers do worse on held-out people.** With $h$ in weeks the window holds a
-#   handful of people, and the rule follows their luck. IPW is biased at the ends of the range, as
-#   notebook 3 noted, which can push its rule inward, toward the paper's.
+# - **"One week for everybody" has limits.** It holds in most runs of the method as stated.
+#   It does not hold with IPW, with $h$ in weeks, or under holdout with no cost. When the shortest
+#   courses are cut from the sample, the rule moves to the new shortest. So it means "as little as
+#   the data allow", and most placebos give the same answer.
+# - **The rules with the longest doses do worse on held-out people.** With $h$ in weeks, only a
+#   handful of people lie within a bandwidth of any dose, and the rule fits their sampling error.
+#   IPW is biased at the ends of the range, as notebook 3 noted, which can push its rule inward.
 # - **What survives** is that these data show no gain from longer or tailored training that repays
 #   its cost within 30 months. Few people trained for just a week, so they do not show that it is
 #   best. Nor do they show that training lowers later earnings: lock-in could account for that.
@@ -344,7 +349,7 @@ quote(
     estimators=by_estimator.to_dict("index"),
     estimators_table=headline.readable(by_estimator),
     value_bandwidth=score.bandwidth,
-    runs=counts | {"least_error": error.min(), "most_error": error.max()},
+    runs=counts | {"placebos_too_low": too_low},
     scopes=by_scope.to_dict("index"),
     families=robustness.summary(real).drop(columns="nearly all at an end"),
     confounder=100 * found.strength(),
@@ -423,8 +428,8 @@ quote(
 # ```
 #
 # A larger bandwidth uses more people, and so narrows the interval. But those people trained for
-# longer. The estimate is pulled towards the mean of everybody, and the interval does not show that
-# bias.
+# longer. If the outcome model has the wrong shape, the estimate is then biased, and the interval
+# does not show it.
 #
 # </details>
 #

@@ -267,8 +267,8 @@ say(f"""**What to see.** The envelope has r = {bound.r} and V = {bound.V:.1f}. O
 # The true order here is 1, although $\mu$ is smooth inside the range. The transform treats the
 # curve as zero outside the range. Subtracting the line removes the jump at each end, but it leaves
 # a kink there, unless the slope of what remains is zero too. So on a bounded range of doses, an
-# order above 1 needs a curve that flattens at both ends. [Notebook 9](09_simulation.ipynb) has such
-# a curve, and the estimator finds $r = 2$ for it.
+# order above 1 needs a curve whose slope at each end equals that of the line.
+# [Notebook 9](09_simulation.ipynb) has such a curve, and the estimator finds $r = 2$ for it.
 #
 # ## Our boundary correction
 #
@@ -284,7 +284,9 @@ say(f"""**What to see.** The envelope has r = {bound.r} and V = {bound.V:.1f}. O
 # Once $r$ is chosen, our correction adds to $\hat V$ the largest $|b_h(p)| / (c h^r)$ over all $p$,
 # and over $h$ from $n^{-1/(2r+1)}$ to 1. (Plain IPW needs [one more
 # term](../docs/method.md#the-bias-at-the-ends).) The library applies it unless you pass
-# `end_correction=False`. The replication of the paper always passes that.
+# `end_correction=False`. The replication passes that, except where a result is labelled.
+# From here on, "the paper's bound" means the bound without this correction. It still has our two
+# departures above: the subtracted line, and the range of frequencies.
 
 # %%
 some = slice(None, None, 16)  # of the mesh, for the doses p
@@ -333,7 +335,7 @@ say(f"""**What to see.** The paper's bound is above the truth at {np.sum(bound(g
     these {len(grid)} bandwidths, and runs from {(bound(grid) / worst).min():.2f} to
     {(bound(grid) / worst).max():.1f} times it. With our correction it is above at
     {np.sum(corrected(grid) >= worst)} of them.
-    Two errors pull against each other. Adding up every
+    The paper's bound can err in either direction. Adding up every
     wave's loss is pessimistic. But μ blends bumps at different doses, so it is smoother than any
     one person's curve, against the paper's assumption. Exercise 2 takes that to its extreme.""")
 
@@ -367,8 +369,9 @@ bounds.round({"h": 3, "h in weeks": 1, "B(h) in dollars": 0, "with our correctio
 
 # %% [markdown]
 # How much does the range of frequencies matter? Here is $\hat V$ on JTPA, as a power of ten, under
-# three readings of equation (9). The first is the range as printed. The second supposes that the
-# logarithm on its left side is a misprint. The third is the range that we use.
+# three readings of equation (9). The first is the range as printed. It is too wide to compute, so
+# we approximate $\hat V$ by the transform's standard error times $\xi^2$ at its upper limit. The
+# second is $\xi \le \log^2 n$, which may be what was meant. The third is the range that we use.
 
 # %%
 np.log10(smoothness.readings(sample, seed)).round(1).to_frame("log10 of V")

@@ -173,8 +173,8 @@ shown.rename(columns={"tolerance": "reproduced if ours is"})
 #
 # The estimate of $r$ is 1, as in the paper. To see what that is worth, we keep the real doses, and
 # replace earnings by a known curve plus the real residuals in a random order. The table counts the
-# samples, out of 10, in which the paper's estimator gives more than 1. Its columns are the height
-# of the curve, in standard deviations of earnings.
+# samples, out of 10, in which the estimate exceeds 1. Its columns are the height of the curve, in
+# standard deviations of earnings. The estimator is the paper's, as we read it in notebook 3.
 
 # %%
 planted = smoothness.planted(data)

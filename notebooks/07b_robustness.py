@@ -54,28 +54,34 @@ run = Run(quick, n_jobs)
 # split the sample into three folds, learn the rule on two, and let it assign doses in the third.
 #
 # The estimator is the doubly robust kernel estimator of [Colangelo and Lee
-# (2025)](../docs/references.md). If the rule gives person $i$ the dose $t$, that person's score is
+# (2025)](../docs/references.md). If the rule gives person $i$ the dose $t$, and $Y_i$ is earnings
+# before any cost, that person's score is
 #
 # $$
 # \psi_i(t) = \hat m(t, X_i) + \frac{K\big((T_i - t) / h\big)}{h \, \hat f(t \mid X_i)}
-# \big(Y_i - \hat m(t, X_i)\big),
+# \big(Y_i - \hat m(t, X_i)\big) - 200 \, t.
 # $$
 #
-# and the rule's welfare is the mean of the scores. This differs from the score of notebook 2 in two
-# ways: $K$ is the Epanechnikov kernel, and the density is taken at the rule's dose $t$ instead of
-# the observed dose $T_i$. The outcome model $\hat m$ is the paper's linear regression. The density
-# $\hat f(t \mid x)$ is a random-forest regression of $K((T - t)/h)/h$ on the covariates. So the
-# weights average about one even at one week, where half of the kernel lies outside the data. Both
-# models are cross-fitted on five folds. The bandwidth is $h = c \, \text{sd}(T) \, n^{-1/5}$, and
-# we start with $c = 2$, which is 3.5 weeks.
+# The rule's welfare is the mean of the scores. Unlike in notebook 2, $K$ is the Epanechnikov
+# kernel, the density is taken at the rule's dose $t$, and the known cost is not smoothed.
+#
+# - The outcome model $\hat m$ is the paper's linear regression.
+# - For the density we fit a random forest of $T$ on $X$. Then $\hat f(t \mid x)$ is the mean of
+#   $K((T_j - t)/h)/h$ over the training rows $j$ that share a leaf with $x$, with the same lower
+#   limit as in notebook 2. At one week, half of the kernel lies outside the data. But $\hat f$
+#   loses the same half, so the weights still average about one.
+# - Both models are cross-fitted on five folds.
+# - The bandwidth is $h = c \, \text{sd}(T) \, n^{-1/5}$. We start with $c = 2$, which is 3.5 weeks.
+#   It is unrelated to the bandwidth with which a rule was learned.
 #
 # The first table values some simple rules. The *status quo* is the training that people actually
 # took, and a rule's *gain* is its welfare minus that of the status quo. Amounts are in dollars a
 # person. The 95% intervals in brackets take the rules as given, and assume unconfoundedness.
+# The *best constant* gives each of the five folds the one dose that scores highest in the others.
 
 # %%
 raw = run.jtpa()
-score = CommonScore.of(raw, workers=run.workers)
+score = CommonScore.of(raw, workers=run.workers)  # seed 0, as in the stored specifications
 references = score.references()
 robustness.readable(references)
 
@@ -116,6 +122,10 @@ main = headline.pooled(estimates)
 headline.readable(main)
 
 # %% [markdown]
+# **What to see.** Most of the gain from one week is the cost saved. The published rule gives about
+# eleven weeks on average, as the status quo does, and its gain is not distinguishable from zero.
+# One week beats eleven, but again mainly by saving the cost.
+#
 # ## Does the estimator matter?
 #
 # The next table estimates the first of those gains, one week over the status quo, in other ways.
@@ -136,7 +146,7 @@ headline.readable(by_estimator)
 # positive under every estimator, but it is imprecise: the largest estimate is about three times the
 # smallest, and some intervals contain zero. A larger bandwidth gives a narrower interval, but it
 # averages over longer courses, and the interval does not allow for that bias. With lock-in removed,
-# the effect on earnings is close to zero.
+# the effect on earnings is close to zero. (At seed 0, two rows have the same estimate by chance.)
 
 # %% [markdown]
 # ## The specifications
@@ -150,9 +160,9 @@ headline.readable(by_estimator)
 # - one change at a time: IPW without centring the outcome; three other kernels; a kernel
 #   renormalised at the ends of the range; three other sets of nuisance models; three other sample
 #   cuts; four other seeds; and our boundary correction, which we also tried with IPW;
-# - other **readings of the data**: the dose as the paper defines it, the offer of training as a
-#   control, no one from the control group, and lock-in removed. These change the people or the
-#   variables, so each such rule is valued on its own data, against its own status quo;
+# - other **readings of the data**: counting only academic and vocational training; adding the
+#   randomised offer as a covariate; dropping the experiment's control group; and removing lock-in.
+#   These change the people or the variables, so each such rule is valued on its own data;
 # - placebos, in which earnings are shuffled among people.
 #
 # We fixed the list before running it, though we had tried a few of its variations once. We added
@@ -165,7 +175,7 @@ headline.readable(by_estimator)
 # - The grid runs from 0.1 to 0.68 weeks.
 # - The restriction $\text{VC} \le n h^2$ is switched off. The library applies it to shares of the
 #   range, where it would exclude all of these bandwidths.
-# - Both $\lambda$ are zero, so $\tau$ is zero. In weeks and dollars it would be under a dollar.
+# - We set $\tau$ to zero. The paper's $\tau$, without our factor sd($Y$), is under a dollar here.
 # - The search has a quarter of its usual effort.
 #
 # The whole list is slow, so its results are **stored** in `data/specifications.csv`, and
@@ -196,8 +206,11 @@ run.show(
 
 # %% [markdown]
 # **What to see.** This is a *specification curve*. Each column is one run, and the squares below it
-# say how that run differs from our baseline. The choices that matter are those whose squares gather
-# on the right.
+# say how that run differs from our baseline. The runs are sorted by their mean dose, so the choices
+# that matter are those whose squares gather on the right.
+#
+# The two upper panels describe different rules. The mean dose is that of the rule learned on all
+# the rows. The gain is that of the three rules learned on two folds each, which can differ from it.
 #
 # Not every run is the paper's method, so we count four groups separately.
 #
@@ -205,12 +218,13 @@ run.show(
 #   with every term of the penalty.
 # - **IPW** is in the paper, but only for a known density. Here the density has to be estimated.
 # - **A part switched off or added** covers $h$ in weeks, the second-order kernels, the renormalised
-#   kernel and our boundary correction.
-# - **The extension** takes its nuisance models from this package's toolkit.
+#   kernel and our boundary correction. An IPW run with such a change is counted here.
+# - **The extension** uses this package's own automatically chosen nuisance models.
 #
-# In the table, `shortest` counts the rules whose mean dose is under 1.5 weeks, and `most_weeks` is
-# the largest mean dose. The columns `better` and `worse` count the rules that differ from one week
-# for everybody at the 5% level, on held-out people.
+# In the table, `shortest` counts the runs whose mean dose is under 1.5 weeks, and
+# `shortest_held_out` does so for the rules learned on two folds. `most_weeks` is the largest mean
+# dose. The columns `better` and `worse` count the runs that differ from one week for everybody at
+# the 5% level, on held-out people.
 
 # %%
 by_scope = robustness.counts_by_scope(table)
@@ -243,51 +257,56 @@ run.show(
 # %%
 counts = robustness.counts(table)
 say(f"""**What to see.** With the paper's cost, {counts["shortest_placebos"]} of
-    {counts["placebos_at_cost"]} placebos also give under one and a half weeks. They are right to:
-    if training does nothing and costs money, the least is best. So "one week" does not show that
-    training lowers earnings.""")
+    {counts["placebos_at_cost"]} placebos also give under one and a half weeks. That is correct:
+    if training has no effect and costs money, the shortest course is optimal. So "one week" does
+    not show that training lowers earnings.""")
 
 # %% [markdown]
-# A placebo also tests the estimator of the gain. We value its rule on the shuffled earnings that it
-# was fitted to. Those do not depend on the dose, so its true gain is the cost that it saves.
+# A placebo also tests the estimator of the gain. We value each placebo's rules on held-out people,
+# with the same shuffled earnings. The dose has no effect on those earnings, so the true gain is
+# exactly the cost saved.
 
 # %%
 placebos = table.query("kind == 'placebo'")
 error = placebos.gain - placebos.cost_saved
 held = placebos.cost_saved.between(placebos.gain_low, placebos.gain_high)
 too_low = (placebos.gain_high < placebos.cost_saved).sum()
-say(f"""The estimates miss the truth by {error.min():,.0f} to {error.max():,.0f} dollars, and the
-    interval contains the truth in {held.sum()} of {len(held)} runs. These share {counts["shuffles"]}
-    shuffles, so they are not independent. Of the intervals that miss,
-    {too_low} are too low.""")
+say(f"""The estimate minus the true gain ranges from {error.min():,.0f} to {error.max():,.0f}
+    dollars. The interval contains the truth in {held.sum()} of {len(held)} runs, and lies below it
+    in {too_low}. The runs are not independent, because they use only {counts["shuffles"]}
+    permutations of earnings.""")
 
 # %% [markdown]
-# The intervals take a rule as given, and ignore that the folds' rules were learned from one
-# another's rows. So the table above may overstate how many rules are worse than one week.
+# Each fold's rule is learned on the other folds, so the folds' estimates are dependent. The
+# intervals ignore this, and may be too narrow. So the column `worse` above may count too many runs.
 #
 # ## Hidden confounding
 #
 # People chose when to stop, and some will have stopped because they found work. How strong must
-# such a factor be, for eleven weeks to beat one? That is the question of a *sensitivity analysis*.
+# such a confounder be, for eleven weeks to beat one? A *sensitivity analysis* answers that.
 #
-# The gap between two rules is a weighted mean of outcomes. Person $i$'s weight $\alpha_i$ is the
-# factor on their residual in $\psi_i(1)$, minus that in $\psi_i(11)$. Suppose that an unmeasured
-# factor would explain a share $a$ of the variance of earnings that $X$ leaves unexplained. If we
-# observed that factor, the propensity would be sharper, and the weights $\tilde\alpha$ more spread
-# out. So $b = 1 - \mathbb{E}[\alpha^2] / \mathbb{E}[\tilde\alpha^2]$ says how well it predicts who
-# gets these two doses. [Chernozhukov and others](../docs/references.md) show that
+# Let $\alpha_i$ be the weight on person $i$'s residual in $\psi_i(1)$, minus that in $\psi_i(11)$.
+# Two numbers describe the confounder's strength.
+#
+# - It would explain a share $a$ of the variance of earnings that $X$ leaves unexplained.
+# - Let $\tilde\alpha$ be the weights if the density also conditioned on the confounder. Then
+#   $b = 1 - \mathbb{E}[\alpha^2] / \mathbb{E}[\tilde\alpha^2]$ measures how well it predicts who
+#   gets these two doses.
+#
+# [Chernozhukov and others](../docs/references.md) show that the bias in the estimated gap between
+# the two doses satisfies
 #
 # $$
-# |\text{bias}| \le \sqrt{\mathbb{E}[(Y - m)^2] \, \mathbb{E}[\alpha^2]} \,
-# \sqrt{\frac{a \, b}{1 - b}}.
+# |\text{bias}| \le S \sqrt{\frac{a \, b}{1 - b}}, \qquad
+# S = \sqrt{\mathbb{E}[(Y - m)^2] \, \mathbb{E}[\alpha^2]}.
 # $$
 #
-# It is the formula for omitted-variable bias, freed from linearity. The first factor can be
-# estimated. The equal share $a = b$ at which the bias could erase the gap is the
+# This generalises the formula for omitted-variable bias beyond linear models, and $S$ can be
+# estimated. The common value $a = b$ at which the bias could equal the gap is the
 # *robustness value*.
 
 # %%
-found, margin = score.contrast(1, 11)  # found.scale is the first factor
+found, margin = score.contrast(1, 11)  # found.scale is S
 np.testing.assert_allclose(found.scale * np.sqrt(0.02 * 0.03 / 0.97), found.bias(0.02, 0.03))
 run.show(
     robustness.plot_sensitivity(found),
@@ -296,39 +315,41 @@ run.show(
 
 # %%
 scores = score.evaluation_score.scores
-blurred = f"{found.strength(margin / found.se):.1%} would bring zero into the interval."
+blurred = f"With a = b = {found.strength(margin / found.se):.1%}, the interval could contain zero."
 if abs(found.gap) < margin:
     blurred = "The interval contains zero even with no confounder."
 explained = 1 - np.mean(scores.residuals**2) / scores.y.var()
-say(f"""**What to see.** On the first split, one week leads eleven by {found.gap:,.0f} dollars.
-    Beyond the black line, the ranking could reverse. With equal shares that
-    takes {found.strength():.1%} of each (the dot). {blurred} For scale, the dose and everything
-    that we do observe explain {explained:.0%} of the variance in net earnings. In plain terms, it
-    is enough that those who left after a week would have earned {abs(found.gap):,.0f} dollars more
-    at any dose, over 30 months, than their observed twins who stayed for eleven. That is
+say(f"""**What to see.** In this split, one week leads eleven by {found.gap:,.0f} dollars. Beyond
+    the black line, the ranking could reverse. A confounder with a = b = {found.strength():.1%}
+    could erase the gap (the dot). {blurred} For comparison, the dose and all the covariates explain
+    {explained:.0%} of the variance in net earnings. Put another way, the gap vanishes if people who
+    left after one week would, at any dose, earn {abs(found.gap):,.0f} dollars more than people with
+    the same covariates who stayed for eleven. That is
     {abs(found.gap) / scores.residuals.std():.2f} standard deviations of unexplained earnings.""")
 
 # %% [markdown]
 # ## What survives
 #
-# - **"One week for everybody" has limits.** It holds in most runs of the method as stated.
-#   It does not hold with IPW, with $h$ in weeks, or under holdout with no cost. When the shortest
-#   courses are cut from the sample, the rule moves to the new shortest. So it means "as little as
-#   the data allow", and most placebos give the same answer.
+# - **"One week for everybody" has limits.** It holds in most runs of the method as stated, but not
+#   with IPW or with $h$ in weeks. The holdout penalty is the less stable: another seed, another
+#   outcome model, a zero cost or a smaller sample can each move its rule. When the shortest courses
+#   are cut from the sample, the rule moves to the new shortest. So it means "as little as the data
+#   allow", and most placebos give the same answer.
 # - **The rules with the longest doses do worse on held-out people.** With $h$ in weeks, only a
 #   handful of people lie within a bandwidth of any dose, and the rule fits their sampling error.
-#   IPW is biased at the ends of the range, as notebook 3 noted, which can push its rule inward.
+#   IPW is [biased at the ends of the range](../docs/method.md#the-bias-at-the-ends), which can push
+#   its rule inward.
 # - **What survives** is that these data show no gain from longer or tailored training that repays
-#   its cost within 30 months. Few people trained for just a week, so they do not show that it is
-#   best. Nor do they show that training lowers later earnings: lock-in could account for that.
+#   its cost within 30 months. Few people trained for just a week, so the data cannot show that one
+#   week is best. Nor do they show that training lowers later earnings: lock-in could explain that.
 # - **That is not advice.** It assumes unconfoundedness, and a confounder of modest strength could
-#   reverse it. Leaving a course because one has found work is just such a factor.
+#   reverse it. Leaving a course because one has found work is just such a confounder.
 #
 # ## Every specification
 #
 # Bandwidths are in weeks. *Share at end* is the share of people whose dose is within 1% of an end
-# of that sample's range. The first four columns are of the rule fitted on all its rows. For a
-# placebo, *cost saved* is the true gain. The file `results/specifications.csv` has these and more.
+# of that sample's range. The first four columns describe the rule learned on all the rows. For a
+# placebo, *cost saved* is the true gain. The file `results/specifications.csv` has more.
 
 # %%
 robustness.readable(table)
@@ -361,7 +382,7 @@ quote(
 # - Compare rules with one estimator, and on people who did not choose them.
 # - Say how much of a gain is arithmetic, and how much the rest moves with the estimator.
 # - Fix the list of specifications first, and show all of it.
-# - A finding that a placebo shares is a finding about the set-up.
+# - If shuffled data give the same result, that result is no evidence of an effect.
 
 # %% [markdown] tags=["lesson"]
 # ## Further reading
@@ -376,8 +397,8 @@ quote(
 # %% [markdown] tags=["lesson"]
 # ## Exercises
 #
-# **1. Pencil and paper.** Set $a = b$ in the bound, and let $q$ be the gap divided by the first
-# factor. Solve for the share $a$ at which the bias could equal the gap.
+# **1. Pencil and paper.** Set $a = b$ in the bound, and let $q$ be the gap divided by $S$.
+# Solve for the share $a$ at which the bias could equal the gap.
 #
 # <details><summary>Solution</summary>
 #

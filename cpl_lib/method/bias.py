@@ -9,6 +9,7 @@ from cpl_lib.method.ends import one_sided_bias
 from cpl_lib.method.fourier import debiased_transform, fit_marginals
 from cpl_lib.method.kernels import get_kernel
 from cpl_lib.support.arrays import Array
+from cpl_lib.support.errors import InputError
 from cpl_lib.support.sampling import Sampled
 from cpl_lib.tables.sample import Sample
 
@@ -74,6 +75,10 @@ def fit_envelope(
     xi = spectrum.xi[spectrum.window]
     magnitude = spectrum.magnitude[spectrum.window]
     admitted = np.arange(1, get_kernel(kernel).max_smoothness + 1)
+    if r is not None and r not in admitted:
+        raise InputError(
+            f"With kernel={kernel!r}, r must be a whole number from 1 to {admitted[-1]}."
+        )
     orders = admitted if r is None else np.array([r])
     heights = np.array([np.max(magnitude * xi ** (order + 1)) for order in orders])
     # The area under a line is its height at the middle frequency, times a common width.

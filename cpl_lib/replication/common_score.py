@@ -32,8 +32,8 @@ def with_folds(raw: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
 def held_out(people: pd.DataFrame, learn: Callable[[int], Any]) -> Array:
     """Each person's weeks under `learn(fold)`, a rule that has not seen their fold."""
     weeks = np.empty(len(people))
-    for fold, rows in people.groupby("fold"):
-        weeks[rows.index] = learn(fold).predict(rows)
+    for fold, positions in people.groupby("fold").indices.items():
+        weeks[positions] = learn(fold).predict(people.iloc[positions])
     return weeks
 
 
@@ -82,7 +82,7 @@ class CommonScore:
     def with_bandwidth(self, multiple: float) -> Self:
         """At another multiple of the rule-of-thumb bandwidth."""
         h = multiple * rule_of_thumb(self.judge.scores.t)
-        return replace(self, judge=replace(self.judge, h=h))
+        return replace(self, judge=replace(self.judge, h=h), constant=None)
 
     def unit(self, weeks: Any) -> Array:
         """A dose beyond the paper's range is held at its end."""
@@ -152,7 +152,8 @@ class CommonScore:
         """The rules to compare with, as rows for the table of specifications."""
         data = self.data
         dose = self.judge.scores.scales.treatment
-        best = dose.from_unit(self.constant)
+        constant = _best_constant(self.judge) if self.constant is None else self.constant
+        best = dose.from_unit(constant)
         rules = {  # the weeks given by the rule from all the rows, and by the held-out rules
             "status quo": (data.weeks, None),
             "published rule": (_published_rule(data).predict(data), self.published_weeks()),

@@ -8,8 +8,9 @@ where K is the Epanechnikov kernel, and m̂ and f̂ are fitted without row i's f
 t is the rule's dose for row i. The density f̂(t | x) is a regression of K_h(T - t) on X.
 
 Three choices are ours. The regression for f̂ has the same kernel and bandwidth as ψ, so that the
-weights average one even at an end of the range. Its method is a random forest. And m̂ is the linear
-model of the paper that we replicate. The standard errors leave out the smoothing bias.
+weights average one even at an end of the range. It averages within the leaves of a random forest of
+T on X, and its lower limit is DENSITY_FLOOR. And m̂ is the linear model of the paper that we
+replicate. The standard errors leave out the smoothing bias.
 """
 
 from dataclasses import dataclass

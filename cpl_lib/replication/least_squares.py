@@ -15,6 +15,7 @@ import pandas as pd
 from cpl_lib.method.nuisances.linear import LinearOutcome
 from cpl_lib.replication import jtpa
 from cpl_lib.support.arrays import Array
+from cpl_lib.support.errors import InputError
 
 STEPS = (2, 4, 8, 16)  # the weeks after which the step function may jump
 FORMS: dict[str, Callable[[Array], list[Array]]] = {  # the columns of g(weeks)
@@ -42,8 +43,11 @@ class LeastSquares:
         """Regress earnings on g(weeks) and the paper's covariates."""
         terms = FORMS[form](rows.weeks.to_numpy())
         features = np.column_stack([*terms, jtpa.sample(rows).z])
-        regression = LinearOutcome().fit(features, rows.earnings.to_numpy()).regression
+        model = LinearOutcome().fit(features, rows.earnings.to_numpy())
         of_dose = slice(1, 1 + len(terms))  # the intercept comes first
+        if model.kept[of_dose] != list(range(1, 1 + len(terms))):
+            raise InputError(f"These rows' weeks do not identify the form {form!r}. Try 'linear'.")
+        regression = model.regression
         return cls(form, regression.params[of_dose], regression.cov_HC1[of_dose, of_dose])
 
     def effect(self, weeks: Any, instead_of: Any) -> Estimate:

@@ -110,6 +110,7 @@ def counts(table: pd.DataFrame) -> dict[str, float]:
     return {
         "specifications": len(real),
         "shortest": (real.mean_weeks < SHORTEST).sum(),
+        "shortest_held_out": (real.held_out_weeks < SHORTEST).sum(),
         "most_weeks": real.mean_weeks.max(),
         "better": _clearly(real, 1).sum(),
         "worse": _clearly(real, -1).sum(),

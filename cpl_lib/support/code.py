@@ -15,7 +15,7 @@ from cpl_lib.support.places import PACKAGE
 
 CORE = ("support", "tables", "rules", "method", "replication")
 TOOLKIT_WITHIN_CORE = ("tables.reading", "replication.jobcorps")
-NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "statsmodels", "lpcde")
+NUMERICAL_PACKAGES = ("numpy", "pandas", "scipy", "numba", "scikit-learn", "statsmodels", "lpcde")
 # Read on import: after a later edit, the files are no longer the code that is running.
 SOURCES = {
     ".".join(["cpl_lib", *path.relative_to(PACKAGE).with_suffix("").parts]): path.read_bytes()

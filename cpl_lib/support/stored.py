@@ -36,7 +36,7 @@ def record_of(table: Path) -> Path:
 
 def new_record(content: bytes, command: str, seed: int, seconds: float | None) -> bytes:
     """The record of a table that was just computed, as the content of its file."""
-    versions = {name: version(name) for name in sorted(["pandas", *NUMERICAL_PACKAGES])}
+    versions = {name: version(name) for name in sorted(NUMERICAL_PACKAGES)}
     record = {
         "command": command,
         "seed": seed,

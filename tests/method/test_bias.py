@@ -91,6 +91,8 @@ def test_the_boundary_correction_raises_v_and_leaves_r_alone(curve, r, seed):
 
 def test_a_known_order_is_kept():
     assert fit_envelope(noisy_curve(lambda t: abs(t - 0.5), 0), r=2).r == 2
+    with pytest.raises(ValueError, match="from 1 to 1"):
+        fit_envelope(noisy_curve(np.sin, 0), "triangular", r=2)
 
 
 @pytest.mark.parametrize("estimator", ["dd", "ipw"])

@@ -8,6 +8,7 @@ import pytest
 
 from cpl_lib.app import cli
 from cpl_lib.replication import CommonScore, headline, jtpa, robustness, specifications
+from cpl_lib.replication.common_score import held_out
 from cpl_lib.replication.specifications import SMALL, Specification
 from cpl_lib.support import places
 from cpl_lib.support.workers import Workers
@@ -73,6 +74,15 @@ def test_a_rules_lead_is_over_the_dose_that_is_named_and_not_the_best(score):
     for weeks in (5.0, 11.0):
         lead, margin = score.contrast(weeks, 11.0)
         assert lead.gap == pytest.approx(300 * (weeks - 11), abs=2 * margin + 1e-6) and margin < 400
+
+
+def test_held_out_doses_follow_the_rows_in_any_order(score):
+    class OwnDose:
+        def predict(self, rows):
+            return rows.weeks
+
+    rows = score.data.query("weeks > 5").sort_values("earnings")
+    np.testing.assert_array_equal(held_out(rows, lambda _: OwnDose()), rows.weeks)
 
 
 def test_pooling_widens_the_interval_by_the_spread_of_the_scores():

@@ -55,6 +55,11 @@ def test_least_squares_is_the_regression_that_a_referee_would_run(form):
     assert found.se == pytest.approx(expected.sd.item() * degrees_of_freedom, rel=1e-5)
 
 
+def test_a_form_that_the_rows_cannot_identify_is_refused():
+    with pytest.raises(ValueError, match="step function"):
+        LeastSquares.of(jtpa.cut(jtpa.stand_in(500)).query("weeks > 4"), "step function")
+
+
 def test_the_doubly_robust_score_follows_its_formula():
     sample = confounded(600)
     found = estimator(sample)

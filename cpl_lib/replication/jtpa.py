@@ -99,7 +99,8 @@ def fit(
 
     `settings` are those of `PaperSettings`. Our boundary correction is off unless they ask for it.
     """
-    stated = PaperSettings(RULES, penalty, **{"end_correction": False} | settings)
+    settings.setdefault("end_correction", False)
+    stated = PaperSettings(RULES, penalty, **settings)
     return PaperFit.of(sample(data, cost, controls=controls), learners, stated, workers)
 
 

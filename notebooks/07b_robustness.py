@@ -358,7 +358,10 @@ robustness.readable(table)
 recorded = by_estimator.drop(headline.NO_LOCK_IN)
 effects = recorded.gain - recorded.cost_saved
 contain_zero = recorded.cost_saved.between(recorded.low, recorded.high)
+ipw = real[(robustness.scope(real) == robustness.IPW) & (real.cost == 200)]
 quote(
+    ipw_weeks=ipw.mean_weeks.agg(["min", "max"]),
+    in_weeks=real[real.h_in == "weeks"].mean_weeks.agg(["min", "max"]),
     effects={
         "estimators": len(effects),
         "least": effects.min(),

@@ -14,7 +14,7 @@
 #
 # **Goals.** Afterwards you can
 #
-# - say how the paper's penalties compare with simpler rivals and with cross-validation, and why;
+# - say how the paper's penalties compare with simpler baselines and with cross-validation, and why;
 # - turn a theorem into predictions that a simulation could contradict;
 # - say which of these hold at ordinary sample sizes, and which do not.
 #
@@ -36,9 +36,9 @@ import numpy as np
 import pandas as pd
 
 from cpl_lib.app import Run, say
-from cpl_lib.app.quoting import quote
 from cpl_lib.method.bias import BiasBound
-from cpl_lib.simulation import designs, roofs, study, theorem_tests, theorems, views
+from cpl_lib.simulation import designs, findings, roofs, study, theorem_tests, theorems, views
+from cpl_lib.support import stored
 
 run = Run(quick, n_jobs, simulated=True)
 
@@ -46,66 +46,96 @@ run = Run(quick, n_jobs, simulated=True)
 # ## The main result
 #
 # The paper's Rademacher penalty comes with a guarantee. Does it also choose well? We compare it
-# with using no penalty, and with cross-validation, on eight designs whose best rule is known.
+# with cross-validation on eight designs whose best rule is known, with 4,000 people in each sample.
+# This comparison is an **extension** of the paper: the cross-validation is ours, and so are the
+# flexible nuisance models. The penalty is the paper's, without our boundary correction.
+#
+# Our cross-validation normally has two advantages. It may renormalise the kernel at the ends of the
+# range, and it may compare the rules with a better outcome model than the one that fitted them. So
+# we also run it **on equal terms**: it then chooses among exactly the same fitted rules as the
+# penalty, with the same nuisance models.
 
-# %% tags=["slide: The paper's penalty against its rivals (synthetic)"]
-tests, stored = pd.read_csv(theorems.RESULTS), pd.read_csv(study.RESULTS)
-results = views.with_sets(stored)
+# %% tags=["slide: The paper's penalty against cross-validation (synthetic)"]
+tests, results = stored.read(theorems.RESULTS), views.with_sets(stored.read(study.RESULTS))
 middle = results[results.n == study.FOCUS]
 default = middle.query("model == 'default'")
-over = {rival: views.ratio(default, "rademacher", rival) for rival in ("no_penalty", "cv")}
-say(f"""With {study.FOCUS:,} people, the paper's penalty has **{over["no_penalty"][0]:.2f}**
-    ({over["no_penalty"][1]:.2f}) times the mean regret of using no penalty, and
-    **{over["cv"][0]:.1f}** ({over["cv"][1]:.1f}) times that of cross-validation. On average it does
-    little better than none, and far worse than cross-validation. Design by design:""")
-views.penalty_by_design(default)
+comparisons = {
+    "the paper's penalty, relative to cross-validation": ("rademacher", "cv"),
+    "the same, with our boundary correction": ("rademacher_corrected", "cv"),
+    "the paper's penalty, relative to cross-validation on equal terms": ("rademacher", "cv_equal"),
+    "the paper's penalty, relative to no penalty": ("rademacher", "no_penalty"),
+}
+ratios = {name: views.ratio(default, *pair) for name, pair in comparisons.items()}
+pd.DataFrame(ratios, index=["ratio of mean regrets", "standard error"]).T.round(2)
+
+# %% [markdown]
+# The penalty has about three times the regret of cross-validation, and equal terms change that
+# little. On average it does only a little better than no penalty at all. This contradicts no
+# theorem: the theorems bound the regret, and do not say that no other method has less.
+#
+# ### Where does the penalty lose?
+#
+# The last column is each design's share of the total gap in regret between the penalty and
+# cross-validation on equal terms.
+
+# %% tags=["slide: Where does the penalty lose? (synthetic)"]
+by_design = views.penalty_by_design(default)
+by_design["% of the gap"] = findings.shares_of_the_gap(default).round()
+by_design
 
 # %% [markdown] tags=["slide"]
 # > **Question.** Where does the penalty lose, and what $k$ does it choose there?
 
+# %% [markdown]
+# The penalty nearly always keeps the simplest class, $k = 1$. That costs little when the best rule
+# is simple. But in the design *wave*, the best dose rises and falls with a covariate, and that one
+# design accounts for most of the gap.
+#
+# ### Which term is responsible?
+#
+# The richer class $k = 4$ is chosen over $k = 1$ only if estimated welfare rises by more than the
+# penalty does. The next table shows how much each quantity rises in that step, at the chosen
+# bandwidth. The bias term does not depend on $k$.
+
 # %%
-means = default.groupby("design")[["rademacher", "no_penalty"]].mean()
-worst = (means.rademacher - means.no_penalty).idxmax()
-without_worst = views.ratio(default[default.design != worst], "rademacher", "no_penalty")
-helped, simplest = (means.rademacher < means.no_penalty).sum(), (default.rademacher_k == 1).mean()
-known = tests[tests.design.isin(roofs.KINKED) & (tests.n == study.FOCUS)].groupby("arm").overstated
-say(f"""**Why.** The two make opposite mistakes. With no penalty, the most flexible rule at a narrow
-    bandwidth wins, and follows the noise: that is estimation error. The penalty stops that, and
-    helps in {helped} of the {len(means)} designs. But it keeps the simplest class, k = 1, in
-    {simplest:.0%} of runs, even where the best rule has steps or waves: that is approximation
-    error. Its loss on *{worst}* takes back much of what it gains elsewhere. Without that design
-    the first ratio is {without_worst[0]:.2f} ({without_worst[1]:.2f}).""")
-say(f"""It keeps k = 1 because it is built as a bound. By symmetrisation, it charges each class
-    twice the most that any of its rules could gain from noise, and a richer class must beat that.
-    In the study of the theorems below, welfare with no penalty overstates the chosen rule's by
-    {known.mean()[theorems.NO_PENALTY]:.3f} ({known.sem()[theorems.NO_PENALTY]:.3f}). The paper's
-    criterion, with all its terms, understates it by {-known.mean()[theorems.KNOWN_B]:.3f}
-    ({known.sem()[theorems.KNOWN_B]:.3f}). Cross-validation estimates each rule's welfare and does
-    not bound it, so it needs no such margin.""")
+findings.step_in_complexity(default)
 
 # %% [markdown]
-# This contradicts no theorem. They bound the regret, and do not say that no other choice has less.
-# The rest of this notebook gives that comparison in full, and then tests the theorems themselves.
+# The Rademacher term rises several times as much as $\tau$, and usually by more than estimated
+# welfare does. It is built as an upper bound: it is twice the most that *any* rule in the class
+# could gain from pure noise. The rule that is actually fitted gains much less from noise than that.
+# Cross-validation estimates each rule's welfare instead of bounding it, so it needs no such margin.
 #
-# Both studies are slow, so their results are stored. These commands make them again:
+# To confirm this, we alter one term of the penalty at a time, and choose again among the same
+# rules. Each figure is a mean regret relative to that of cross-validation on equal terms.
+
+# %% tags=["slide: Which term costs the regret? (synthetic)"]
+findings.ways_to_choose(results)
+
+# %% [markdown]
+# - Dropping $\tau$ or the bias term changes little, when the outcome model is flexible.
+# - Halving the Rademacher term removes a good part of the gap.
+# - Dropping it altogether is no remedy. The most flexible rule at the smallest bandwidth then wins,
+#   and fits the noise.
+# - Half the Rademacher term alone does best, but do not take that as advice. We picked it after
+#   trying about 20 variants, the theorems do not cover it, and it does less well when the outcome
+#   model is wrong.
 #
-# ```bash
-# cpl simulate --study theorems --out notebooks/09_theorems.csv
-# cpl simulate --study rivals --out notebooks/09_simulation.csv
-# ```
-#
-# Here we rerun a few repetitions of each, and stop if they no longer agree.
+# The rest of this notebook compares more baselines, and then tests the theorems themselves. Both
+# studies are slow, so their results are **stored** in `data/`, and `./run_all.sh --from-scratch`
+# regenerates them. The next cell runs a few replications of each again, and stops if they no longer
+# agree with the stored ones.
 
 # %% tags=["hide-input"]
 count = min(rerun, 1) if quick else rerun
-for module, table in ((theorems, tests), (study, stored)):
+for module, table in ((theorems, tests), (study, results)):
     cases = table[list(module.Case._fields)].drop_duplicates()
     picked = cases.sample(count, random_state=seed, weights=cases.n**-3.0)
     module.STUDY.check(picked, run.workers, tolerance=2e-4)
 say(f"The {2 * count} repetitions that were run again agree with the stored ones.")
 
 # %% [markdown]
-# ## The rivals
+# ## The baselines
 #
 # The eight designs have two covariates and unbounded noise. The dose is confounded, and the
 # generalised propensity score is estimated.
@@ -125,8 +155,8 @@ run.show(
 # `learn_policy` runs with no options is in [notebook 9b](09b_untidy.ipynb). The ways to choose
 # a rule are:
 #
-# - the *best cell in hindsight*, whose rule turned out best;
-# - *cross-validation*, which scores every cell's rule on held-out rows with one common score, and
+# - the *best $(h, k)$ in hindsight*, whose rule turned out best;
+# - *cross-validation*, which scores every candidate on held-out rows with one common score, and
 #   so needs no bias bound;
 # - the paper's two penalties, and *no penalty*;
 # - the *outcome model alone*, or plug-in rule, which gives each person the dose that maximises
@@ -137,12 +167,12 @@ run.show(
 # %%
 say(f"""Here is mean regret in thousandths, at n = {study.FOCUS:,}. Each figure pools
     {len(middle) // middle.model.nunique()} runs: {middle.repetition.nunique()} of each design. That
-    is enough for the pooled comparisons, and too few to rank close rivals on one design.""")
+    is enough for the pooled comparisons, and too few to rank close methods on one design.""")
 views.regret_table(middle, "model")
 
 # %% [markdown]
 # All of them see the same samples, so ratios are measured more precisely than levels. Below is
-# cross-validation's regret over each rival's.
+# cross-validation's regret divided by each baseline's.
 
 # %%
 views.ratios(pd.concat([middle, middle.assign(designs="all eight")]), ["designs", "model"])
@@ -154,18 +184,14 @@ alone = [
     for part, rows in default.groupby("designs", sort=False)
     for value, error in [views.ratio(rows, "cv", "outcome_model")]
 ]
-say(f"""The default outcome model alone is a simple rival. Cross-validation {", and ".join(alone)}.
-    What the doubly robust score buys is insurance: compare the two under the wrong model.""")
+say(f"""The default outcome model alone is a simple baseline. Cross-validation {", and ".join(alone)}.
+    The doubly robust score protects against a wrong outcome model: compare the two in those rows.""")
 
 # %% [markdown]
-# Cross-validation has two advantages here. Its common score uses the better of the given and the
-# default outcome model. And it may renormalise the kernel at the ends of the range, which the other
-# cells may not.
-#
 # ## Do the intervals cover?
 #
 # `learn_policy` reports 95% intervals for a rule's welfare and gains. Here is the percentage of
-# runs in which they held the true values, for cross-validation on the paper's grid with no
+# runs in which they contained the true values, for cross-validation on the paper's grid with no
 # nuisance given. The designs are pooled.
 
 # %%
@@ -197,11 +223,15 @@ say(f"""These are of only {len(held)} runs, {study.VALUED} of each design. With 
 # into parabolas, so that the slope is continuous and only the curvature jumps. That roof is twice
 # as wide, because with $r = 2$ the grid stops at wider bandwidths.
 #
-# One assumption is met only in part. That no person's curve is rougher than $\mu$ holds for the
-# constants alone. Theorem 1(1) is given the true $V$, and does not need it. For the others, the
-# line and the curve test whether the result survives without it.
+# The fifth design, the *hump*, also has $r = 2$. Everybody's curve is proportional to
+# $t^2 (1 - t)^2 (0.5 + t)$, and the noise is a tenth as large. We built it so that the estimator of
+# $r$ has a chance to succeed.
 #
-# Each sample is given to six procedures.
+# One assumption is met only in part. That no person's curve is rougher than $\mu$ fails for the
+# line and the curve. Theorem 1(1) is given the true $V$, and does not need it. For the
+# others, these two designs test whether the result survives without it.
+#
+# Each sample is given to seven procedures. None of them has our boundary correction.
 #
 # | Procedure | Score | Penalty |
 # |---|---|---|
@@ -209,17 +239,19 @@ say(f"""These are of only {len(held)} runs, {study.VALUED} of each design. With 
 # | Theorem 1(2) | The same | Rademacher, estimated $B$ |
 # | Corollary 1 | The same | Holdout, estimated $B$ |
 # | Theorem 2 | Double-debiased, estimated $f$ and $m$ | Rademacher, estimated $B$ |
+# | Theorem 2, $r$ known | The same | The same, with the true $r$ and an estimated $V$ |
 # | Should fail: $h$ fixed | As the first | As the first, at one bandwidth |
 # | Should fail: no penalty | As the first | None |
 #
 # The theorems do not cover the last two. They are *negative controls*, there to show that the tests
 # can fail. Theorem 2 uses the nearest-neighbour density and the appendix's partitioned regression,
-# whose rates we assume and do not verify.
+# whose rates we assume and do not verify. We also repeat three of the procedures with our boundary
+# correction, and label those rows *corrected*.
 
 # %%
 repetitions = tests.groupby("design").repetition.nunique()
 say(f"""At each of {tests.n.nunique()} sample sizes there are {repetitions.max()} repetitions of
-    each design, and {repetitions.min()} of that with r = 2. They have {theorems.DRAWS} Rademacher
+    each design, and {repetitions.min()} of those with r = 2. They have {theorems.DRAWS} Rademacher
     draws a fold, and a search at {theorems.EFFORT:.0%} of the usual effort. The roof is
     {roofs.HEIGHT} high.""")
 
@@ -245,36 +277,47 @@ run.show(
 rates = theorem_tests.slopes(tests, "regret")
 theorem_tests.as_table(rates)
 
-# %%
-covered = rates[rates.arm.isin(theorems.ARMS)]
-missed = covered[covered.verdict == theorem_tests.MISSED]
-short = missed.slope - missed.design.map(lambda name: roofs.ROOFS[name].rate)
-flattest, next_most = covered.loc[short.idxmax()], short.nlargest(2).iloc[1]
-levels = tests[(tests.design == flattest.design) & tests.arm.isin(theorems.ARMS)]
-levels = levels.groupby(["arm", "n"]).regret.mean()
-own, others = levels[flattest.arm], levels.drop(flattest.arm).groupby("n").min()
-say(f"""**What to see.** Bars are two standard errors. Of the {len(covered)} slopes of the
-    theorems' procedures, **{len(missed)} miss the rate**. All
-    but one miss it by at most {next_most:.2f}, and the theorems speak of large n. The exception is
-    {flattest.arm} on *{flattest.design}*, whose regret goes from {own.iloc[0]:.3f} to
-    {own.iloc[-1]:.3f}. It starts far below the others, the best of which goes from
-    {others.iloc[0]:.3f} to {others.iloc[-1]:.3f}. An upper bound allows that for a while, so these
-    sizes neither show its rate nor refute it.""")
-
 # %% [markdown]
-# With $h$ fixed, regret stops falling, so the test can fail. With no penalty it falls at about the
-# predicted rate, from a higher level: the grid's lower end does that much on its own.
-
-# %%
-rounded = tests[~tests.design.isin(roofs.KINKED) & tests.arm.isin(theorems.ARMS)]
-read_as_1 = (rounded[rounded.arm != theorems.KNOWN_B].r_hat == 1).mean()
-say(f"""Where r = 2, only Theorem 1(1) is told so. The others estimate it, and get 1 in
-    {read_as_1:.0%} of runs. So this design does not show that they adapt to r.""")
-
-# %% [markdown]
-# ## Prediction 2: the criterion is a floor
+# **What to see.** The bars in the figure are two standard errors.
 #
-# Step 1 of the proof says that $\hat Q$ at the chosen cell does not overstate the chosen rule's
+# - With $r = 1$, the paper's procedures meet the rate on the constant, where every assumption
+#   holds. On the line and the curve they meet it or miss it narrowly.
+# - With $h$ fixed, regret stops falling on the four roofs, so the test can fail. With no penalty,
+#   regret is higher, but on three designs it still meets the rate, because the grid's smallest
+#   bandwidth shrinks with $n$. So meeting the rate is weak evidence.
+# - On the hump, the three IPW procedures miss the rate, even with $r$ known. Their regret is tiny
+#   from the start, and an upper bound allows it to stay flat for a while. Smoothing barely moves
+#   the hump's peak, so a fixed bandwidth does well there.
+#
+# ### Does the method adapt to the order of smoothness?
+#
+# Only Theorem 1(1), and Theorem 2 with $r$ known, are told $r$. The others estimate it. Here is the
+# percentage of samples in which that estimate is 2, on the two designs where 2 is right.
+
+# %%
+smooth = tests[tests.design.isin([findings.ROUNDED, findings.HUMP])]
+estimated = smooth[smooth.arm == "Theorem 2"]
+100 * (estimated.r_hat == 2).groupby([estimated.design, estimated.n]).mean().unstack()
+
+# %% [markdown]
+# And here is mean regret, in thousandths, with $r$ estimated and with $r$ known.
+
+# %%
+both = smooth[smooth.arm.isin(["Theorem 2", theorems.KNOWN_R])]
+regret = (1000 * both.regret).groupby([both.design, both.arm, both.n])
+(regret.mean().map("{:.1f}".format) + regret.sem().map(" ({:.1f})".format)).unstack()
+
+# %% [markdown]
+# On the hump the estimator always finds $r = 2$, so the method does exactly as well as if it knew
+# $r$. That is adaptation. On the rounded roof the estimate is always 1, because at the frequencies
+# that the estimator uses, that curve still looks kinked. The method then tries smaller bandwidths
+# than it needs, and its regret falls more slowly than promised, although it starts from a lower
+# level. With $r$ known, regret falls faster than promised.
+
+# %% [markdown]
+# ## Prediction 2: the criterion does not overstate welfare
+#
+# Step 1 in notebook 5b says that $\hat Q$ at the chosen $(h, k)$ does not overstate the rule's
 # welfare, up to a vanishing remainder.
 #
 # **It is missed** if overstatement is common and does not fade with $n$. Here is the percentage of
@@ -289,7 +332,7 @@ theorem_tests.shares(tests, "overstated > 0", "n")
 #
 # ## Prediction 3: the oracle inequality
 #
-# The inequality's constant is far too large to bite. So we test a stricter form, which is ours. It
+# The inequality's constant is far too large to test. So we test a stricter form, which is ours. It
 # has the computed Rademacher term once, where the proof has it or its like twice, and no remainder
 # at all:
 #
@@ -300,12 +343,12 @@ theorem_tests.shares(tests, "overstated > 0", "n")
 #
 # **It is missed** if regret is above the right side in more than a vanishing share of samples. The
 # proof then bounds $\hat R_{h,k}$ by a constant times $\sqrt{\text{VC} / (nh)}$. **That is missed**
-# if their largest ratio over the cells grows with $n$.
+# if their largest ratio over the $(h, k)$ pairs grows with $n$.
 
 # %%
-bounded = tests.dropna(subset="bound")
+bounded = tests[tests.arm.isin(theorems.ARMS)].dropna(subset="bound")
 growth = theorem_tests.slopes(bounded, "constant", ceiling=0)
-ratios = bounded.groupby(["arm", "n"], sort=False).constant.agg(["mean", "sem"])
+constants = bounded.groupby(["arm", "n"], sort=False).constant.agg(["mean", "sem"])
 say(f"""Regret is above the right side in {(bounded.regret > bounded.bound).sum()} of
     {len(bounded):,} runs. At the median it is {(bounded.regret / bounded.bound).median():.0%} of
     it, so the inequality has much room, and passing is weak evidence. The second prediction is
@@ -313,7 +356,7 @@ say(f"""Regret is above the right side in {(bounded.regret > bounded.bound).sum(
     procedure and design. The ratio, shown below, grows slowly, like n to a power of at most
     {growth.slope.max():.2f}. It may be rising to a limit, or hold a factor such as the root of
     log(1/h). These sizes cannot tell.""")
-(ratios["mean"].map("{:.2f}".format) + ratios["sem"].map(" ({:.2f})".format)).unstack()
+(constants["mean"].map("{:.2f}".format) + constants["sem"].map(" ({:.2f})".format)).unstack()
 
 # %% [markdown]
 # ## Prediction 4: the bias term covers the bias
@@ -329,12 +372,13 @@ say(f"""Regret is above the right side in {(bounded.regret > bounded.bound).sum(
 weighted = tests.dropna(subset="bias_cover")
 theorem_tests.shares(weighted, "bias_cover >= 1", "design")
 
-# %%
-say(f"""The first row and the constants' columns are what the paper promises. Elsewhere people's
-    peaks lie at different doses, μ is smoother than their curves, and the estimated bound
-    **can fall short**, to {weighted.bias_cover.min():.0%} of the bias at worst.""")
-
 # %% [markdown]
+# The bound covers the bias when $V$ is known, and in the three designs in which everybody has the
+# same curve. On the line and the curve, people's curves peak at different doses, so $\mu$ is
+# smoother than any one of them. There **the paper's bound, as we read it in notebook 3,
+# seldom covers the bias**. Our boundary correction enlarges the bound, and so covers more often,
+# although it was not designed for this problem.
+#
 # Two things were arranged so that the bound could hold.
 #
 # - **The roofs are zero at both ends.** The lemma's proof transforms each curve over the whole real
@@ -352,32 +396,17 @@ say(f"""On the first design at h = 0.1, the bound is {printed:.2f} times the tru
     printed, and {derivative:.2f} times with the derivative's. The paper's estimator of V fits the
     envelope of the transform, so it is the same under either definition.""")
 
-# %% tags=["hide-input"]
-holds = weighted.assign(holds=100.0 * (weighted.bias_cover >= 1)).query("arm == 'Theorem 1(2)'")
-constant = covered[covered.design.str.startswith("constant")]  # every assumption is met
-quote(
-    rivals={"n": study.FOCUS, "helped": helped, "designs": len(means), "simplest": 100 * simplest},
-    regret_over=over,
-    rates={"slopes": len(constant), "missed": list(constant.query("verdict == 'missed'").arm)},
-    other_rates=(covered.drop(constant.index).verdict == theorem_tests.MISSED).agg(["size", "sum"]),
-    flattest={**flattest, "first": own.iloc[0], "last": own.iloc[-1], "others": others.iloc[0]},
-    shortfall=next_most,
-    read_as_1=100 * read_as_1,
-    growth=growth.slope.max(),
-    inequality={"runs": len(bounded), "broken": (bounded.regret > bounded.bound).sum()},
-    bound_holds=holds.groupby("design").holds.agg(["mean", "sem"]).to_dict("index"),
-    bound_over_bias={"printed": printed, "derivative": derivative},
-)
-
 # %% [markdown] tags=["slide: What to remember"]
 # ## What to remember
 #
-# - The guarantee has a price: the Rademacher penalty is cautious, and often keeps too simple a
-#   rule. Cross-validation has no such guarantee here, and chooses better.
+# - The guarantee has a cost. The Rademacher term is an upper bound on overfitting, so the penalty
+#   often keeps too simple a rule. Cross-validation has no such guarantee here, but chooses better.
+# - The estimator of $r$ works when the smoothness is visible above the noise. The estimated bias
+#   bound is too small when people's best doses differ.
 # - State beforehand what would contradict a prediction, and include a case that should fail.
-# - Where the assumptions hold, $\hat Q$ is a floor, and regret mostly falls at about the promised
+# - Where the assumptions hold, $\hat Q$ is a lower bound, and regret mostly falls at about the promised
 #   rate. The Rademacher term shrinks a little more slowly than its bound.
-# - With a good outcome model, the plug-in rule is a strong rival. The doubly robust score protects
+# - With a good outcome model, the plug-in rule is a strong baseline. The doubly robust score protects
 #   against a bad one.
 
 # %% [markdown] tags=["lesson"]
@@ -414,7 +443,7 @@ quote(
 # </details>
 #
 # **2. Break an assumption.** The line and the curve break Assumption 5: people's own curves are
-# rougher than $\mu$. The column `bias_cover` of `tests` holds the bias term over the largest true
+# rougher than $\mu$. The column `bias_cover` of `tests` holds the bias term divided by the largest
 # bias, at the bandwidth where that is least. How much margin does each design leave? Do more people
 # bring it back?
 #
@@ -424,12 +453,12 @@ quote(
 # estimated = tests[tests.arm == "Theorem 1(2)"]
 # cover = estimated.groupby(["design", "n"]).bias_cover.agg(["mean", "sem"])
 # print(cover.round(2))
-# assert cover["mean"][["line", "curve"]].max() < 1.3 < cover["mean"]["constant"].min()
+# assert cover["mean"][["line", "curve"]].max() < 1 < cover["mean"]["constant"].min()
 # ```
 #
-# The constants leave a wide margin, and the other two almost none, at any $n$. Their peaks average
-# out of $\mu$, as in notebook 3's second exercise, and more people only estimate that same $\mu$
-# better.
+# Where everybody has the same curve, the margin is wide. On the line and the curve the bound is too
+# small at every $n$. Their peaks average out of $\mu$, as in notebook 3's second exercise, and more
+# people only estimate that same $\mu$ better.
 #
 # </details>
 #

@@ -74,11 +74,18 @@ def _templates() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
     )
     found.filters |= {"n": _number, "figure": "{:,g}".format, "table": _table}
+    found.filters["with_error"] = _with_error
     return found
 
 
 def _number(value: Any, digits: int = 0) -> str:
     return f"{round(float(value), digits) + 0.0:,.{digits}f}".replace("-", "−")
+
+
+def _with_error(pair: list[float], digits: int = 1) -> Markup:
+    """An estimate, with its standard error in brackets."""
+    estimate, error = (_number(each, digits) for each in pair)
+    return Markup(f"{estimate} ({error})")
 
 
 def _table(rows: list[list[Any]], *headings: str) -> Markup:

@@ -41,7 +41,8 @@ class Row:
         if not self.determined or all(held) or not (any(held) or straddled):
             return self
         low, high = (_shown(each(values)) for each in (min, max))
-        return self.undetermined(f"{len(values)} runs give {low} to {high}. {self.note}".strip())
+        spread = f"Across {len(values)} runs, it ranges from {low} to {high}."
+        return self.undetermined(f"{spread} {self.note}".strip())
 
 
 def near(id: str, claim: str, paper: float, ours: float, within: float, note: str) -> Row:

@@ -7,6 +7,7 @@ from cpl_lib.support.lazy import on_first_use
 if TYPE_CHECKING:
     from cpl_lib.simulation import (
         designs,
+        findings,
         roofs,
         steps,
         study,

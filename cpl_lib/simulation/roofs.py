@@ -101,6 +101,7 @@ class Hump(Roof):
     """Everybody has the curve t² (1 - t)² (0.5 + t), scaled to the roof's height.
 
     The curve and its slope vanish at both ends of the range, where its curvature jumps. So r = 2.
+    Its noise is low on purpose: at the roofs' noise, the estimate of r is 2 only in large samples.
     """
 
     def response(self, gap: Array) -> Array:

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from cpl_lib.simulation.roofs import ROOFS
-from cpl_lib.simulation.theorems import ARMS
+from cpl_lib.simulation.theorems import ARMS, FIXED_H, KNOWN_R, NO_PENALTY
 from cpl_lib.support.drawing import GREY, PALETTE, panels
 
 FASTER, MISSED, AS_PREDICTED = "faster", "missed", "as predicted"
@@ -51,20 +51,23 @@ def shares(results: pd.DataFrame, event: str, across: str) -> pd.DataFrame:
 
 
 def plot_rates(results: pd.DataFrame) -> Figure:
-    figure, axes = panels(1, len(ROOFS), size=(11, 3.9), sharey=True)
+    """Mean regret against n, for the paper's procedures and the negative controls."""
+    shown = [*ARMS, KNOWN_R, FIXED_H, NO_PENALTY]
+    styles = list(zip(shown, [*PALETTE[:5], GREY, "#bbbbbb"], "osD^vx+"))
+    figure, axes = panels(2, 3, size=(10, 6.2))
     for ax, (name, rows) in zip(axes, results.groupby("design", sort=False)):
-        for arm, colour, marker in zip(
-            rows.arm.unique(), [*PALETTE[:4], GREY, "#bbbbbb"], "osD^x+"
-        ):
+        for arm, colour, marker in styles:
             regret = rows[rows.arm == arm].groupby("n").regret.agg(["mean", "sem"])
             place = (regret.index, regret["mean"], 2 * regret["sem"])
             ax.errorbar(*place, color=colour, marker=marker, ms=4, label=arm)
-        n, start = regret.index, 1.3 * rows[rows.arm.isin(ARMS)].groupby("n").regret.mean().max()
+        n = regret.index
+        start = 1.3 * rows[rows.arm.isin(ARMS)].groupby("n").regret.mean().max()
         ax.plot(n, start * (n / n[0]) ** ROOFS[name].rate, "k:", label="the predicted slope")
         ax.set(xscale="log", yscale="log", title=name, xlabel="n (people)")
         ax.set_xticks(n, [f"{each:,}" for each in n])
         ax.set_xticks([], minor=True)
-    axes[0].set_ylabel("mean regret (outcome units)")
-    handles = axes[0].get_legend_handles_labels()
-    figure.legend(*handles, loc="outside upper center", ncols=4, frameon=False)
+    for ax in axes[::3]:
+        ax.set_ylabel("mean regret (outcome units)")
+    axes[-1].axis("off")
+    axes[-1].legend(*axes[0].get_legend_handles_labels(), loc="center", frameon=False)
     return figure

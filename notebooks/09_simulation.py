@@ -184,8 +184,9 @@ alone = [
     for part, rows in default.groupby("designs", sort=False)
     for value, error in [views.ratio(rows, "cv", "outcome_model")]
 ]
-say(f"""The default outcome model alone is a simple baseline. Cross-validation {", and ".join(alone)}.
-    The doubly robust score protects against a wrong outcome model: compare the two in those rows.""")
+say(f"""The default outcome model alone is a simple baseline. Cross-validation
+    {", and ".join(alone)}. The doubly robust score protects against a wrong outcome model, as the
+    rows with that model show.""")
 
 # %% [markdown]
 # ## Do the intervals cover?
@@ -404,10 +405,10 @@ say(f"""On the first design at h = 0.1, the bound is {printed:.2f} times the tru
 # - The estimator of $r$ works when the smoothness is visible above the noise. The estimated bias
 #   bound is too small when people's best doses differ.
 # - State beforehand what would contradict a prediction, and include a case that should fail.
-# - Where the assumptions hold, $\hat Q$ is a lower bound, and regret mostly falls at about the promised
-#   rate. The Rademacher term shrinks a little more slowly than its bound.
-# - With a good outcome model, the plug-in rule is a strong baseline. The doubly robust score protects
-#   against a bad one.
+# - Where the assumptions hold, $\hat Q$ is a lower bound, and regret mostly falls at about the
+#   promised rate. The Rademacher term shrinks a little more slowly than its bound.
+# - With a good outcome model, the plug-in rule is a strong baseline. The doubly robust score
+#   protects against a bad one.
 
 # %% [markdown] tags=["lesson"]
 # ## Further reading

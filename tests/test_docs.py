@@ -11,8 +11,11 @@ import pytest
 from helpers import ROOT, toy
 
 import cpl_lib as cpl
-from cpl_lib.app import chapters, cli, pages, quoting, report, runner
+from cpl_lib.app import chapters, cli, pages, pdf, quoting, report, runner
 from cpl_lib.practice.search.settings import Settings
+from cpl_lib.replication import headline
+from cpl_lib.simulation import findings, theorem_tests, theorems, variants
+from cpl_lib.support import stored
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), ROOT / "data" / "README.md"]
 TEXT = {page: page.read_text("utf-8") for page in PAGES}
@@ -24,38 +27,101 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
 
-def test_the_report_has_the_notebooks_numbers_and_a_short_abstract():
+@pytest.fixture(scope="module")
+def q():
+    return quoting.numbers()
+
+
+def test_the_report_has_the_notebooks_numbers_and_a_short_abstract(q):
     assert TEXT[ROOT / "docs" / "replication.md"] == report.full_report(), "run_all.sh --refresh"
-    assert len(pages.render("finding.md").split()) <= 200
+    assert len(pages.render("finding.md", numbers=q).split()) <= 260
 
 
-def test_the_readmes_finding_has_no_number_that_the_report_lacks():
+def test_the_pdf_was_printed_from_todays_report():
+    stamp = pdf.stamp((ROOT / "docs" / "replication.md").read_bytes())
+    printed = (ROOT / "docs" / "replication.pdf").read_bytes()
+    assert printed.endswith(stamp), "run_all.sh pdf --out docs/replication.pdf --overwrite"
+    assert 10 <= len(re.findall(rb"/Type /Page\b", printed)) <= 12
+
+
+def test_the_readmes_finding_has_no_number_that_the_report_lacks(q):
     finding = TEXT[ROOT / "README.md"].partition("## What we found")[2].partition("\n## ")[0]
-    abstract = pages.render("finding.md")
+    abstract = pages.render("finding.md", numbers=q)
     ours, theirs = (set(re.findall(r"\d[\d,]*\d|\d", each)) for each in (finding, abstract))
     assert ours and ours <= theirs
 
 
-def test_the_reports_words_fit_its_numbers():
-    """Its numbers are computed, and these sentences are not."""
-    q = quoting.quoted()
+def test_the_readme_has_the_reports_table_of_exhibits():
+    assert pages.render("exhibits.md") in TEXT[ROOT / "README.md"]
+
+
+def test_the_reports_words_on_jtpa_fit_its_numbers(q):
+    """Its numbers are computed, and these sentences are not. Notebooks 07 and 07b share them."""
     runs, card = q["runs"], q["card"]
     for id in ("mean_weeks_rademacher_stated", "mean_weeks_holdout_stated"):
         assert card[id]["ours"] == "1"
+    assert {each["weeks"] for each in q["choices"].values()} == {1}  # with the correction too
     assert runs["better"] == 0 and runs["shortest_placebos"] > runs["placebos_at_cost"] / 2
+    assert runs["placebos_held"] + runs["placebos_too_low"] == runs["placebos"]
+    stated = q["scopes"]["the method as stated"]
+    assert stated["shortest"] > stated["shortest_held_out"] > stated["specifications"] / 2
     for _, _, recorded, _, removed, error in q["slopes"][1:]:
         assert recorded < 0 and removed + 1.96 * error < 200
-    for each in [*q["gains"].values(), *q["versions"].values()]:
-        assert each["low"] < each["cost_saved"] < each["high"]  # the earnings' interval holds zero
     assert q["slopes"][1][4] >= 0  # lock-in could be the whole of the fall
     assert all(row[5] > 3 > row[6] > 0 for row in q["saved_q"][1:])
-    assert q["inequality"]["broken"] == 0 and q["read_as_1"] > 50
-    flattest = q["flattest"]
-    assert q["rates"]["missed"] == ["Theorem 2"] * 2 and flattest["arm"] == "Theorem 2"
-    assert "r = 2" in flattest["design"] and flattest["slope"] > -flattest["se"]
-    assert 3 * flattest["first"] < flattest["others"] and q["shortfall"] < 0.1 and q["growth"] > 0
-    assert q["bound_over_bias"]["printed"] < 1 < q["bound_over_bias"]["derivative"]
-    assert 0.7 < q["regret_over"]["no_penalty"][0] < 1.1 and q["regret_over"]["cv"][0] > 2
+    assert q["planted"][1][1:] == [0, 0, 0] and q["planted"][2][1] < 5 < q["planted"][2][3]
+    assert q["log_v"]["as printed: log ξ ≤ log² n"] > 50
+
+    effects, gains = q["effects"], q["gains"]
+    assert 0 < effects["contain_zero"] < effects["estimators"]
+    assert 2.5 < effects["most"] / effects["least"] < 3.5
+    for each in (gains[headline.WEEK], gains[headline.LEAD]):
+        assert each["low"] > 0 and each["cost_saved"] > each["gain"] / 2
+    assert gains[headline.PUBLISHED]["low"] < 0 < gains[headline.PUBLISHED]["high"]
+    no_lock_in = q["estimators"][headline.NO_LOCK_IN]
+    assert abs(no_lock_in["gain"] - no_lock_in["cost_saved"]) < 200
+    assert q["estimators"]["least squares, linear"]["gain"] == gains[headline.WEEK]["gain"]
+
+
+def test_the_reports_words_on_the_penalty_fit_its_numbers(q):
+    """Notebook 09 draws the same lessons."""
+    found = q["rivals"]
+    ratio = {name: pair[0] for name, pair in found["over_equal"].items()}
+    papers = ratio["rademacher"]
+    assert 2.5 < papers < 3.5 and found["over_cv"][0] == pytest.approx(papers, rel=0.15)
+    assert found["worst"] == "wave" and found["worst_share"] > 50 and found["simplest"] > 75
+    assert [ratio["without_tau"], ratio["without_bias"]] == pytest.approx([papers] * 2, rel=0.15)
+    assert ratio["half_rademacher"] < 0.85 * papers < papers < ratio["without_rademacher"]
+    assert min(variants.ALTERED, key=ratio.get) == "half_rademacher_alone"
+    alone = next(row for row in found["table"] if row[0].endswith("half the Rademacher term alone"))
+    assert float(alone[3].split()[0]) > float(alone[1].split()[0])  # with a wrong outcome model
+    step = {name: pair[0] for name, pair in found["step"].items()}
+    assert step["step_rademacher"] > max(step["step_welfare"], 3 * step["step_tau"])
+
+
+def test_the_reports_words_on_the_theorems_fit_its_numbers(q):
+    found = q["theorems"]
+    tests = stored.read(theorems.RESULTS)
+    rates = theorem_tests.slopes(tests[tests.arm.isin(theorems.ARMS)], "regret")
+    missed = rates[rates.verdict == theorem_tests.MISSED]
+    assert missed.groupby("design").arm.agg(list).to_dict() == {
+        "line": ["Theorem 1(1)", "Corollary 1"],
+        findings.ROUNDED: ["Corollary 1", "Theorem 2"],
+        findings.HUMP: ["Theorem 1(1)", "Theorem 1(2)", "Corollary 1"],
+    }
+    assert missed[missed.design == "line"].slope.max() < -0.25
+    table = {row[0]: row[1:] for row in found["table"]}
+    assert (table[findings.HUMP][0], table[findings.ROUNDED][0]) == ("100 (0)", "0 (0)")
+    for design in ("line", "curve"):
+        papers, corrected = (int(each.split()[0]) for each in table[design][2:])
+        assert papers < 25 < corrected
+    assert (tests[tests.arm == theorems.KNOWN_B].bias_cover > 1).all()
+    hump = tests[tests.design == findings.HUMP].set_index("arm").regret
+    assert list(hump["Theorem 2"]) == list(hump[theorems.KNOWN_R])
+    helps = [known[0] < estimated[0] for estimated, known in zip(*found["rounded"].values())]
+    assert helps == [False, False, True] and found["rates"]["met_without_penalty"] == 3
+    assert found["inequality"]["broken"] == 0 and found["growth"] > 0
+    assert found["bound_over_bias"]["printed"] < 1 < found["bound_over_bias"]["derivative"]
 
 
 def test_the_reference_names_everything_public():

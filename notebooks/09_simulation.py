@@ -80,14 +80,14 @@ pd.DataFrame(ratios, index=["ratio of mean regrets", "standard error"]).T.round(
 
 # %% tags=["slide: Where does the penalty lose? (synthetic)"]
 by_design = views.penalty_by_design(default)
-by_design["% of the gap"] = findings.shares_of_the_gap(default).round()
+by_design["% of the gap"] = findings.shares_of_the_gap(default).round().astype(int)
 by_design
 
 # %% [markdown] tags=["slide"]
 # > **Question.** Where does the penalty lose, and what $k$ does it choose there?
 
 # %% [markdown]
-# The penalty nearly always keeps the simplest class, $k = 1$. That costs little when the best rule
+# The penalty usually keeps the simplest class, $k = 1$. That costs little when the best rule
 # is simple. But in the design *wave*, the best dose rises and falls with a covariate, and that one
 # design accounts for most of the gap.
 #
@@ -113,8 +113,10 @@ findings.step_in_complexity(default)
 findings.ways_to_choose(results)
 
 # %% [markdown]
-# - Dropping $\tau$ or the bias term changes little, when the outcome model is flexible.
-# - Halving the Rademacher term removes a good part of the gap.
+# - Dropping $\tau$ changes little. So does dropping the bias term, unless the outcome model is
+#   wrong.
+# - Halving the Rademacher term removes about half of the gap, but only because of *wave*. In the
+#   other designs, the bias term then pushes the bandwidth too low.
 # - Dropping it altogether is no remedy. The most flexible rule at the smallest bandwidth then wins,
 #   and fits the noise.
 # - Half the Rademacher term alone does best, but do not take that as advice. We picked it after
@@ -279,7 +281,8 @@ rates = theorem_tests.slopes(tests, "regret")
 theorem_tests.as_table(rates)
 
 # %% [markdown]
-# **What to see.** The bars in the figure are two standard errors.
+# **What to see.** The bars in the figure are two standard errors. The two lines for Theorem 2
+# coincide wherever $r$ is estimated correctly.
 #
 # - With $r = 1$, the paper's procedures meet the rate on the constant, where every assumption
 #   holds. On the line and the curve they meet it or miss it narrowly.
@@ -328,8 +331,10 @@ regret = (1000 * both.regret).groupby([both.design, both.arm, both.n])
 theorem_tests.shares(tests, "overstated > 0", "n")
 
 # %% [markdown]
-# Welfare in sample, with no penalty, fails this test. The holdout criterion has no margin for the
-# noise of its testing rows, beyond $\tau$, so it overstates now and then.
+# Welfare in sample, with no penalty, fails this test. The Rademacher criterion never overstates.
+# The holdout criterion has no margin for the noise of its testing rows, beyond $\tau$, and it
+# overstates in about a fifth of samples at every $n$. Corollary 1 allows for that noise in its
+# remainder term. Our boundary correction makes overstatement rarer.
 #
 # ## Prediction 3: the oracle inequality
 #

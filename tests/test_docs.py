@@ -92,6 +92,8 @@ def test_the_reports_words_on_the_penalty_fit_its_numbers(q):
     assert found["worst"] == "wave" and found["worst_share"] > 50 and found["simplest"] > 75
     assert [ratio["without_tau"], ratio["without_bias"]] == pytest.approx([papers] * 2, rel=0.15)
     assert ratio["half_rademacher"] < 0.85 * papers < papers < ratio["without_rademacher"]
+    others = {row[0]: float(row[2].split()[0]) for row in found["table"][1:]}  # without wave
+    assert others["– with half the Rademacher term"] > found["without_worst"][0]
     assert min(variants.ALTERED, key=ratio.get) == "half_rademacher_alone"
     alone = next(row for row in found["table"] if row[0].endswith("half the Rademacher term alone"))
     assert float(alone[3].split()[0]) > float(alone[1].split()[0])  # with a wrong outcome model

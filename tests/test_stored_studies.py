@@ -24,7 +24,7 @@ SERIAL = Workers(1, progress=False)
 SPOT_CHECKS = {
     "theorems": [theorems.Case(design, 1000, 1) for design in roofs.ROOFS],
     "rivals": [study.Case("kinked", 4000, model, 1) for model in ("right", "wrong", "default")],
-    "untidy": [untidy.Case("Zhu", method, 1) for method in (untidy.OURS, *rivals.RIVALS)],
+    "untidy": [untidy.Case("parabola", method, 1) for method in (untidy.OURS, *rivals.RIVALS)],
     "steps": [steps.Case("tidy", step, 1) for step in steps.STEPS],
 }
 METHOD_COLUMN = {"theorems": "design", "rivals": "model", "untidy": "method", "steps": "step"}

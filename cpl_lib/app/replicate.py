@@ -12,7 +12,7 @@ from matplotlib.image import imread
 
 from cpl_lib.app import outputs, report
 from cpl_lib.app.chapters import EVERY, PAPER
-from cpl_lib.app.runner import run_notebooks
+from cpl_lib.app.runner import SAME_DIGITS, run_notebooks
 from cpl_lib.replication import datasets
 from cpl_lib.support import places
 from cpl_lib.support.errors import InputError
@@ -61,8 +61,9 @@ def replicate(
         remake.from_scratch(out)
     report.verify_studies()
     # The download is over: the notebooks must all see the same data.
+    environment = {"CPL_OFFLINE": "1", **(SAME_DIGITS if refresh else {})}
     at_once = min(joblib.cpu_count(), 4 if quick else 1 if "n_jobs" in parameters else 2)
-    run_notebooks(names, parameters, out, {"CPL_OFFLINE": "1"}, at_once, solve=refresh)
+    run_notebooks(names, parameters, out, environment, at_once, solve=refresh)
     report.write_replication(out, names, parameters, lacking)
 
     if canonical and checkout:

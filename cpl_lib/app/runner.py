@@ -30,6 +30,9 @@ from cpl_lib.support.errors import InputError, NotebookError, require_names
 ASYNC_CLIENT = "jupyter_client.asynchronous.AsyncKernelClient"
 FORGET = "get_ipython().reset()"  # run last, so that no variable reaches the next notebook
 WIDGET = "application/vnd.jupyter.widget-view+json"
+# NumPy's AVX-512 routines round differently, which moves some printed digits of notebooks 00 and
+# 08. The committed outputs are made and compared without them, so that x86 processors agree.
+SAME_DIGITS = {"NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR"}
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},

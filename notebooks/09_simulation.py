@@ -23,8 +23,8 @@
 
 # %% tags=["parameters"]
 quick = False
-seed = 0  # picks the stored repetitions that are run again
-rerun = 3  # how many stored repetitions to run again
+seed = 0  # picks the stored replications that are run again
+rerun = 3  # how many stored replications to run again
 n_jobs = -1
 
 # %% tags=["hide-input"]
@@ -53,7 +53,8 @@ run = Run(quick, n_jobs, simulated=True)
 # Our cross-validation normally has two advantages. It may renormalise the kernel at the ends of the
 # range, and it may compare the rules with a better outcome model than the one that fitted them. So
 # we also run it **on equal terms**: it then chooses among exactly the same fitted rules as the
-# penalty, with the same nuisance models.
+# penalty, with the same nuisance models. It still compares those rules by one common score, whose
+# kernel is renormalised, because that comparison is what defines it.
 
 # %% tags=["slide: The paper's penalty against cross-validation (synthetic)"]
 tests, results = stored.read(theorems.RESULTS), views.with_sets(stored.read(study.RESULTS))
@@ -70,8 +71,9 @@ pd.DataFrame(ratios, index=["ratio of mean regrets", "standard error"]).T.round(
 
 # %% [markdown]
 # The penalty has about three times the regret of cross-validation, and equal terms change that
-# little. On average it does only a little better than no penalty at all. This contradicts no
-# theorem: the theorems bound the regret, and do not say that no other method has less.
+# little. Pooled over the designs, it does only a little better than no penalty at all, but the next
+# table shows that this average hides two opposite results. None of this contradicts a theorem: the
+# theorems bound the regret, and do not say that no other method has less.
 #
 # ### Where does the penalty lose?
 #
@@ -88,8 +90,9 @@ by_design
 
 # %% [markdown]
 # The penalty usually keeps the simplest class, $k = 1$. That costs little when the best rule
-# is simple. But in the design *wave*, the best dose rises and falls with a covariate, and that one
-# design accounts for most of the gap.
+# is simple, and in seven designs the penalty has less regret than no penalty. But in the design
+# *wave*, the best dose rises and falls with a covariate. There the penalty has about twice the
+# regret of no penalty, and that one design accounts for most of the gap.
 #
 # ### Which term is responsible?
 #
@@ -105,9 +108,12 @@ findings.step_in_complexity(default)
 # welfare does. It is built as an upper bound: it is twice the most that *any* rule in the class
 # could gain from pure noise. The rule that is actually fitted gains much less from noise than that.
 # Cross-validation estimates each rule's welfare instead of bounding it, so it needs no such margin.
+# In *wave* there is a second cause: at the chosen bandwidth, estimated welfare rises by less than
+# true welfare does.
 #
 # To confirm this, we alter one term of the penalty at a time, and choose again among the same
-# rules. Each figure is a mean regret relative to that of cross-validation on equal terms.
+# rules. The first three columns are mean regrets relative to that of cross-validation on equal
+# terms. The last two are the mean of the chosen $k$ and $h$.
 
 # %% tags=["slide: Which term costs the regret? (synthetic)"]
 findings.ways_to_choose(results)
@@ -118,10 +124,10 @@ findings.ways_to_choose(results)
 # - Halving the Rademacher term removes about half of the gap, but only because of *wave*. In the
 #   other designs, the bias term then pushes the bandwidth too low.
 # - Dropping it altogether is no remedy. The most flexible rule at the smallest bandwidth then wins,
-#   and fits the noise.
+#   and fits the noise, much as it does with no penalty.
 # - Half the Rademacher term alone does best, but do not take that as advice. We picked it after
-#   trying about 20 variants, the theorems do not cover it, and it does less well when the outcome
-#   model is wrong.
+#   trying about 20 variants, the theorems do not cover it, and when the outcome model is wrong it
+#   is no better than the paper's penalty.
 #
 # The rest of this notebook compares more baselines, and then tests the theorems themselves. Both
 # studies are slow, so their results are **stored** in `data/`, and `./run_all.sh --from-scratch`
@@ -134,7 +140,7 @@ for module, table in ((theorems, tests), (study, results)):
     cases = table[list(module.Case._fields)].drop_duplicates()
     picked = cases.sample(count, random_state=seed, weights=cases.n**-3.0)
     module.STUDY.check(picked, run.workers, tolerance=2e-4)
-say(f"The {2 * count} repetitions that were run again agree with the stored ones.")
+say(f"The {2 * count} replications that were run again agree with the stored ones.")
 
 # %% [markdown]
 # ## The baselines
@@ -168,8 +174,8 @@ run.show(
 
 # %%
 say(f"""Here is mean regret in thousandths, at n = {study.FOCUS:,}. Each figure pools
-    {len(middle) // middle.model.nunique()} runs: {middle.repetition.nunique()} of each design. That
-    is enough for the pooled comparisons, and too few to rank close methods on one design.""")
+    {len(middle) // middle.model.nunique()} runs: {middle.repetition.nunique()} of each design.
+    That is enough for the pooled comparisons, and too few to rank close methods on one design.""")
 views.regret_table(middle, "model")
 
 # %% [markdown]
@@ -188,7 +194,7 @@ alone = [
 ]
 say(f"""The default outcome model alone is a simple baseline. Cross-validation
     {", and ".join(alone)}. The doubly robust score protects against a wrong outcome model, as the
-    rows with that model show.""")
+    rows labelled *wrong* show.""")
 
 # %% [markdown]
 # ## Do the intervals cover?
@@ -206,7 +212,8 @@ error = results.welfare_error.dropna()
 say(f"""These are of only {len(held)} runs, {study.VALUED} of each design. With true coverage of
     95%, the standard error is {100 * np.sqrt(0.95 * 0.05 / len(held)):.1f} points. The welfare's
     interval missed in {(held.welfare == 0).sum()}, and its estimate's mean error is
-    {error.mean():.3f} ({error.sem():.3f}). So this study does not show that the intervals cover.
+    {error.mean():.3f} ({error.sem():.3f}). That suggests that the intervals are too
+    narrow here, although the runs are too few to be sure.
     [Notebook 9b](09b_untidy.ipynb) tests the same estimator on many more runs.""")
 
 # %% [markdown]
@@ -219,7 +226,8 @@ say(f"""These are of only {len(held)} runs, {study.VALUED} of each design. With 
 # Y(t) = C + \text{roof}(t - \pi^\star(x)) + \text{noise}.
 # $$
 #
-# The control $C$ also tilts the dose. A roof has a kink, so $r = 1$ exactly, and its true $V$ is
+# The covariate $C$ is a confounder: it also shifts the dose.
+# A roof has a kink, so $r = 1$ exactly, and its true $V$ is
 # known. Smoothing moves its peak in proportion to $h$, so the theorems' rate should be nearly
 # *attained*, and not just beaten. The best rule is a constant, a line, or a curve that lies in no
 # class $\Pi_k$. A fourth design has $r = 2$. Its best rule is a constant, and its roof is rounded
@@ -230,9 +238,10 @@ say(f"""These are of only {len(held)} runs, {study.VALUED} of each design. With 
 # $t^2 (1 - t)^2 (0.5 + t)$, and the noise is a tenth as large. We built it so that the estimator of
 # $r$ has a chance to succeed.
 #
-# One assumption is met only in part. That no person's curve is rougher than $\mu$ fails for the
-# line and the curve. Theorem 1(1) is given the true $V$, and does not need it. For the
-# others, these two designs test whether the result survives without it.
+# Two designs violate one assumption. Write $\mu(t)$ for the mean outcome given the dose.
+# Assumption 5(2) says that no person's curve has more total variation than $\mu$, and that is false
+# for the line and the curve. Theorem 1(1) is given the true $V$, and does not need the assumption.
+# For the other procedures, these two designs test whether the result survives without it.
 #
 # Each sample is given to seven procedures. None of them has our boundary correction.
 #
@@ -243,8 +252,8 @@ say(f"""These are of only {len(held)} runs, {study.VALUED} of each design. With 
 # | Corollary 1 | The same | Holdout, estimated $B$ |
 # | Theorem 2 | Double-debiased, estimated $f$ and $m$ | Rademacher, estimated $B$ |
 # | Theorem 2, $r$ known | The same | The same, with the true $r$ and an estimated $V$ |
-# | Should fail: $h$ fixed | As the first | As the first, at one bandwidth |
-# | Should fail: no penalty | As the first | None |
+# | control: $h$ fixed | As the first | As the first, at one bandwidth |
+# | control: no penalty | As the first | None |
 #
 # The theorems do not cover the last two. They are *negative controls*, there to show that the tests
 # can fail. Theorem 2 uses the nearest-neighbour density and the appendix's partitioned regression,
@@ -253,7 +262,7 @@ say(f"""These are of only {len(held)} runs, {study.VALUED} of each design. With 
 
 # %%
 repetitions = tests.groupby("design").repetition.nunique()
-say(f"""At each of {tests.n.nunique()} sample sizes there are {repetitions.max()} repetitions of
+say(f"""At each of {tests.n.nunique()} sample sizes there are {repetitions.max()} replications of
     each design, and {repetitions.min()} of those with r = 2. They have {theorems.DRAWS} Rademacher
     draws a fold, and a search at {theorems.EFFORT:.0%} of the usual effort. The roof is
     {roofs.HEIGHT} high.""")
@@ -287,8 +296,8 @@ theorem_tests.as_table(rates)
 # - With $r = 1$, the paper's procedures meet the rate on the constant, where every assumption
 #   holds. On the line and the curve they meet it or miss it narrowly.
 # - With $h$ fixed, regret stops falling on the four roofs, so the test can fail. With no penalty,
-#   regret is higher, but on three designs it still meets the rate, because the grid's smallest
-#   bandwidth shrinks with $n$. So meeting the rate is weak evidence.
+#   regret is usually higher, but on three designs it still meets the rate, because the grid's
+#   smallest bandwidth shrinks with $n$. So meeting the rate is weak evidence.
 # - On the hump, the three IPW procedures miss the rate, even with $r$ known. Their regret is tiny
 #   from the start, and an upper bound allows it to stay flat for a while. Smoothing barely moves
 #   the hump's peak, so a fixed bandwidth does well there.
@@ -315,8 +324,9 @@ regret = (1000 * both.regret).groupby([both.design, both.arm, both.n])
 # On the hump the estimator always finds $r = 2$, so the method does exactly as well as if it knew
 # $r$. That is adaptation. On the rounded roof the estimate is always 1, because at the frequencies
 # that the estimator uses, that curve still looks kinked. The method then tries smaller bandwidths
-# than it needs, and its regret falls more slowly than promised, although it starts from a lower
-# level. With $r$ known, regret falls faster than promised.
+# than it needs. Its regret first falls and then rises, so Theorem 2 misses the rate there, and so
+# does Corollary 1. With $r$ known, regret starts higher and falls faster than promised. Knowing $r$
+# therefore helps only at the largest sample size.
 
 # %% [markdown]
 # ## Prediction 2: the criterion does not overstate welfare
@@ -357,8 +367,8 @@ growth = theorem_tests.slopes(bounded, "constant", ceiling=0)
 constants = bounded.groupby(["arm", "n"], sort=False).constant.agg(["mean", "sem"])
 say(f"""Regret is above the right side in {(bounded.regret > bounded.bound).sum()} of
     {len(bounded):,} runs. At the median it is {(bounded.regret / bounded.bound).median():.0%} of
-    it, so the inequality has much room, and passing is weak evidence. The second prediction is
-    **missed in {(growth.verdict == theorem_tests.MISSED).sum()} of {len(growth)}** pairs of
+    it, so the inequality has much room, and passing is weak evidence. The bound on the Rademacher
+    term is **missed in {(growth.verdict == theorem_tests.MISSED).sum()} of {len(growth)}** pairs of
     procedure and design. The ratio, shown below, grows slowly, like n to a power of at most
     {growth.slope.max():.2f}. It may be rising to a limit, or hold a factor such as the root of
     log(1/h). These sizes cannot tell.""")
@@ -410,8 +420,10 @@ say(f"""On the first design at h = 0.1, the bound is {printed:.2f} times the tru
 # - The estimator of $r$ works when the smoothness is visible above the noise. The estimated bias
 #   bound is too small when people's best doses differ.
 # - State beforehand what would contradict a prediction, and include a case that should fail.
-# - Where the assumptions hold, $\hat Q$ is a lower bound, and regret mostly falls at about the
-#   promised rate. The Rademacher term shrinks a little more slowly than its bound.
+# - The Rademacher criterion never overstates welfare here. The holdout criterion does so in about a
+#   fifth of the samples.
+# - With $r = 1$, regret falls at the promised rate in most tests. With $r = 2$, it does so in fewer
+#   than half of them. The Rademacher term shrinks a little more slowly than its bound.
 # - With a good outcome model, the plug-in rule is a strong baseline. The doubly robust score
 #   protects against a bad one.
 
@@ -429,7 +441,7 @@ say(f"""On the first design at h = 0.1, the bound is {printed:.2f} times the tru
 # ## Exercises
 #
 # **1. Pencil and paper.** Regret varies from sample to sample with a standard deviation of half its
-# mean. You measure its mean at $n$ and at $16 n$, from $N$ repetitions each. What is the standard
+# mean. You measure its mean at $n$ and at $16 n$, from $N$ replications each. What is the standard
 # error of the slope on logarithmic axes? How large must $N$ be to tell −1/3 from −1/4 at two
 # standard errors?
 #
@@ -468,9 +480,11 @@ say(f"""On the first design at h = 0.1, the bound is {printed:.2f} times the tru
 #
 # </details>
 #
-# **3. The ends of the range.** The column `renormalised` holds the regret of the Rademacher cell
-# when the kernel is rescaled to make up for the half-empty window at an end. Does rescaling help?
-# Give your answer a standard error.
+# **3. The ends of the range.** Near an end of the range, part of the kernel lies outside it.
+# Renormalising divides the kernel by its mass inside the range. In the table `middle`, the column
+# `rademacher` holds the regret of the rule that the Rademacher penalty chooses. The column
+# `renormalised` holds the regret at the same $(h, k)$, with a renormalised kernel. Does
+# renormalising help under each outcome model? Give your answer a standard error.
 #
 # <details><summary>Solution</summary>
 #
@@ -481,8 +495,8 @@ say(f"""On the first design at h = 0.1, the bound is {printed:.2f} times the tru
 # assert paired["mean"]["wrong"] < 0 < paired["mean"]["right"]
 # ```
 #
-# Pairing the two on the same samples makes the error small. Rescaling removes a boundary bias and
-# adds noise. It helps under the wrong model, and hurts under the right one, which is why
+# Pairing the two on the same samples makes the error small. Renormalising removes a boundary bias
+# and adds noise. It helps under the wrong model, and hurts under the right one, which is why
 # cross-validation tries both.
 #
 # </details>

@@ -38,7 +38,7 @@ def test_the_report_has_the_notebooks_numbers_and_a_short_abstract(q):
 
 
 def test_the_pdf_was_printed_from_todays_report():
-    stamp = pdf.stamp((ROOT / "docs" / "replication.md").read_bytes())
+    stamp = pdf.stamp(ROOT)
     printed = (ROOT / "docs" / "replication.pdf").read_bytes()
     assert printed.endswith(stamp), "run_all.sh pdf --out docs/replication.pdf --overwrite"
     assert 10 <= len(re.findall(rb"/Type /Page\b", printed)) <= 12
@@ -96,7 +96,8 @@ def test_the_reports_words_on_the_penalty_fit_its_numbers(q):
     assert others["– with half the Rademacher term"] > found["without_worst"][0]
     assert min(variants.ALTERED, key=ratio.get) == "half_rademacher_alone"
     alone = next(row for row in found["table"] if row[0].endswith("half the Rademacher term alone"))
-    assert float(alone[3].split()[0]) > float(alone[1].split()[0])  # with a wrong outcome model
+    wrong_model = [float(row[3].split()[0]) for row in (alone, found["table"][1])]
+    assert wrong_model[0] > 0.95 * wrong_model[1]  # no better than the paper's penalty
     step = {name: pair[0] for name, pair in found["step"].items()}
     assert step["step_rademacher"] > max(step["step_welfare"], 3 * step["step_tau"])
 

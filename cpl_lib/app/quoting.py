@@ -38,19 +38,19 @@ def numbers(notebooks: Iterable[Path] = ()) -> dict[str, Any]:
     from cpl_lib.simulation import findings  # the notebooks import this module, and need none
 
     simulated = {"rivals": findings.rivals(), "theorems": findings.theorems()}
-    return quoted(notebooks) | plain(simulated)
+    return quoted(notebooks) | plain(simulated, digits=4)
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, digits: int = 3) -> Any:
     """JSON, rounded so that another machine's last digits do not show."""
     if isinstance(value, pd.DataFrame):  # as lists, because a notebook's file sorts keys
         return [["", *map(str, value.columns)], *map(plain, value.itertuples(name=None))]
     if isinstance(value, Mapping | pd.Series):
-        return {str(key): plain(each) for key, each in value.items()}
+        return {str(key): plain(each, digits) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
+        return [plain(each, digits) for each in value]
     if isinstance(value, float) and np.isfinite(value):
-        return round(value) if abs(value) >= 100 else round(float(value), 3) + 0.0
+        return round(value) if abs(value) >= 100 else round(float(value), digits) + 0.0
     if isinstance(value, float):
         return None
     return value.item() if isinstance(value, np.generic) else value

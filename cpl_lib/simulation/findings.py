@@ -54,8 +54,9 @@ def ways_to_choose(results: pd.DataFrame) -> pd.DataFrame:
     for name, label in WAYS_TO_CHOOSE.items():
         ratios = {title: views.ratio(rows, name, EQUAL_TERMS) for title, rows in groups.items()}
         table[label] = {title: "{:.2f} ({:.2f})".format(*pair) for title, pair in ratios.items()}
-        chosen_k = flexible.get(f"{name}_k")
-        table[label]["mean k"] = "" if chosen_k is None else f"{chosen_k.mean():.1f}"
+        for letter, digits in (("k", 1), ("h", 2)):
+            chosen = flexible.get(f"{name}_{letter}")
+            table[label][f"mean {letter}"] = "" if chosen is None else f"{chosen.mean():.{digits}f}"
     return pd.DataFrame.from_dict(table, orient="index")
 
 

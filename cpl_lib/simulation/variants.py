@@ -52,7 +52,7 @@ def equal_terms(
     """Cross-validation among the very rules that the Rademacher penalty chooses from.
 
     It may neither fit them with a renormalised kernel, nor compare them with a better outcome
-    model than the penalty has.
+    model than the penalty has. It still compares them by one common score, which is renormalised.
     """
     choice = fit.choice
     common = Scores.of(fit.sample, choice.nuisances, renormalise=True)

@@ -45,7 +45,9 @@ def ratios(results: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
     groups = results.set_index(by).groupby(level=by, sort=False)
     rivals = ("rademacher", "best_cell", "outcome_model")
-    return pd.DataFrame({f"over {RULES[each]}": groups.apply(words, each) for each in rivals})
+    return pd.DataFrame(
+        {f"relative to {RULES[each]}": groups.apply(words, each) for each in rivals}
+    )
 
 
 def penalty_by_design(rows: pd.DataFrame) -> pd.DataFrame:
@@ -53,7 +55,7 @@ def penalty_by_design(rows: pd.DataFrame) -> pd.DataFrame:
 
     def row(each: pd.DataFrame) -> pd.Series:
         ratios = {
-            f"regret over {RULES[rival]}": "{:.2f} ({:.2f})".format(
+            f"regret relative to {RULES[rival]}": "{:.2f} ({:.2f})".format(
                 *ratio(each, "rademacher", rival)
             )
             for rival in ("no_penalty", "cv")

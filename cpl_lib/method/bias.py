@@ -93,6 +93,11 @@ def end_allowance(spectrum: Spectrum, r: int, kernel: str = "flat-top") -> float
     """The least V whose B(h) covers the one-sided bias, at every h from n^(-1/(2r+1)) to 1."""
     if spectrum.curve is None:
         return 0.0
+    return allowance_for_curve(spectrum.curve, spectrum.n, r, kernel)
+
+
+def allowance_for_curve(curve: Array, n: int, r: int, kernel: str) -> float:
+    """`end_allowance` from μ̂ alone, without the cost of its Fourier transform."""
     for_unit_v = BiasBound(r, 1.0, kernel)
-    bandwidths = np.geomspace(spectrum.n ** (-1 / (2 * r + 1)), 1, 25)
-    return max(one_sided_bias(spectrum.curve, h, kernel) / for_unit_v(h) for h in bandwidths)
+    bandwidths = np.geomspace(n ** (-1 / (2 * r + 1)), 1, 25)
+    return max(one_sided_bias(curve, h, kernel) / for_unit_v(h) for h in bandwidths)

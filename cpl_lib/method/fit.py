@@ -5,8 +5,10 @@ from typing import Self
 
 import pandas as pd
 
+from cpl_lib.method.bias import allowance_for_curve
+from cpl_lib.method.fourier import fit_marginals
 from cpl_lib.method.nuisances.crossfit import Learners
-from cpl_lib.method.procedure import Choice, bias_bound, bias_term, choose_policy
+from cpl_lib.method.procedure import Choice, bias_term, choose_policy
 from cpl_lib.method.selection import best_cell, penalise
 from cpl_lib.method.settings import PaperSettings
 from cpl_lib.rules.policy import Policy
@@ -66,10 +68,16 @@ class PaperFit:
         """The same run with our boundary correction.
 
         The correction leaves r̂ and the candidate rules as they are, so nothing is refitted.
+        A known bound is used as it was given.
         """
+        bias = self.choice.bias
+        if self.settings.end_correction or not bias.estimated:
+            return self
         settings = replace(self.settings, end_correction=True)
         estimating, _ = self.choice.penalty.split(self.sample, settings.seed)
-        bias = bias_bound(estimating, settings)
+        curve = fit_marginals(estimating.t, estimating.y, settings.seed, estimating).curve
+        allowance = allowance_for_curve(curve, estimating.n, bias.r, bias.kernel)
+        bias = replace(bias, V=float(bias.V + allowance))
         term = bias_term(self.grid.h, estimating, bias, settings)
         grid = penalise(self.grid.assign(bias_bound=term), self.choice.penalty.name)
         policy = self.choice.policies[best_cell(grid)]

@@ -84,6 +84,10 @@ def _fit_arms(design: Roof, data: pd.DataFrame, seed: int, workers: Workers) -> 
     sample = prepare_sample(data, **ROLES)
     true_density = Learners(Given(data.f.to_numpy(), "the true density"))
     estimated = Learners(NeighbourDensity(), PartitionedOutcome())
+    spectrum = estimate_spectrum(sample, seed)
+    # Only these arms estimate the bound from the whole sample, so they share one estimate.
+    whole_sample_bound = fit_envelope(spectrum, end_correction=False)
+    bounds = dict.fromkeys(["Theorem 1(2)", "Theorem 2"], whole_sample_bound)
     fits = {}
     for arm, options in ARMS.items():
         settings = PaperSettings(
@@ -95,10 +99,11 @@ def _fit_arms(design: Roof, data: pd.DataFrame, seed: int, workers: Workers) -> 
             **options,
         )
         learners = true_density if settings.estimator == "ipw" else estimated
-        fits[arm] = PaperFit.of(sample, learners, settings, workers)
+        choice = choose_policy(sample, learners, settings, workers, bias=bounds.get(arm))
+        fits[arm] = PaperFit(choice, sample, settings)
 
     settings = fits["Theorem 2"].settings
-    bias = fit_envelope(estimate_spectrum(sample, seed), end_correction=False, r=design.r)
+    bias = fit_envelope(spectrum, end_correction=False, r=design.r)
     choice = choose_policy(sample, estimated, settings, workers, bias=bias)
     fits[KNOWN_R] = PaperFit(choice, sample, settings)
     return fits | {name: fits[arm].with_end_correction() for arm, name in CORRECTED.items()}

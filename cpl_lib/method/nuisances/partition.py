@@ -4,7 +4,6 @@ from math import comb
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.preprocessing import PolynomialFeatures
 
@@ -61,5 +60,11 @@ class PartitionedOutcome(RegressorMixin, BaseEstimator):
     def _design(self, features: Array) -> tuple[Array, dict[Any, Array]]:
         unit = np.clip((features - self._low) / self._width, 0, 1)
         places = np.minimum(np.floor(unit * self.parts + 1e-9), self.parts - 1)
-        cells = pd.DataFrame(places).groupby(list(range(places.shape[1]))).indices
-        return PolynomialFeatures(self.degree).fit_transform(2 * unit - 1), cells
+        return PolynomialFeatures(self.degree).fit_transform(2 * unit - 1), _rows_by_cell(places)
+
+
+def _rows_by_cell(places: Array) -> dict[Any, Array]:
+    """The row numbers of each distinct row of `places`. This is faster than pandas's groupby."""
+    order = np.lexsort(places.T)
+    starts = 1 + np.flatnonzero(np.diff(places[order], axis=0).any(axis=1))
+    return {tuple(places[rows[0]]): rows for rows in np.split(order, starts)}

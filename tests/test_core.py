@@ -56,6 +56,6 @@ def test_an_extension_among_the_specifications_is_seen_to_load_the_toolkit(tmp_p
     code = """
 from cpl_lib.replication import jtpa, specifications
 chosen = specifications.Specification("holdout", nuisances="automatic m")
-specifications.learn(chosen, jtpa.cut(jtpa.stand_in(300)), **specifications.SMALL)
+specifications.choose(chosen, jtpa.cut(jtpa.stand_in(300)), **specifications.SMALL)
 """
     assert "learn" in beyond_the_core(code, tmp_path)

@@ -27,6 +27,16 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
 
+def test_links_to_a_section_name_one_of_its_pages_headings():
+    sources = TEXT | {path: path.read_text("utf-8") for path in ROOT.glob("notebooks/*.py")}
+    for page, text in sources.items():
+        for target, section in re.findall(r"\]\((?!http)([^)#]+\.md)?#([^)]+)\)", text):
+            linked = (page.parent / target if target else page).read_text("utf-8")
+            headings = re.findall(r"^#+ (.+)", linked.lower(), re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+            assert section in anchors, f"{page.name}: {target}#{section}"
+
+
 @pytest.fixture(scope="module")
 def q():
     return quoting.numbers()

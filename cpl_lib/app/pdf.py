@@ -20,8 +20,9 @@ BROWSERS += (  # macOS and Windows do not put a browser on the PATH
 FIGURES = [f"figures/{name}.png" for name in book.REPORT_FIGURES]
 STYLE = "cpl_lib/app/templates/static/paper.css"
 PRINTING = ["--headless", "--no-pdf-header-footer", "--generate-pdf-document-outline"]
-# The page is our own and is read from disk. The sandbox cannot start in most containers.
-OFFLINE = ["--no-sandbox", "--disable-background-networking", "--virtual-time-budget=20000"]
+OFFLINE = ["--disable-background-networking", "--virtual-time-budget=20000"]
+IS_ROOT = hasattr(os, "geteuid") and os.geteuid() == 0
+SANDBOX = ["--no-sandbox"] if IS_ROOT else []  # as root, the browser refuses to start with it
 TIME_LIMIT = 180  # seconds
 
 
@@ -52,7 +53,7 @@ def write_pdf(target: Path) -> None:
         places_used = [f"--user-data-dir={folder / 'profile'}", f"--print-to-pdf={printed}"]
         page = (folder / "docs" / "paper.html").as_uri()
         try:
-            command = [browser, *PRINTING, *OFFLINE, *places_used, page]
+            command = [browser, *PRINTING, *OFFLINE, *SANDBOX, *places_used, page]
             subprocess.run(command, capture_output=True, timeout=TIME_LIMIT, check=True)
             content = printed.read_bytes()
         except (OSError, subprocess.SubprocessError) as error:

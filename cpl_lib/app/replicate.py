@@ -56,7 +56,7 @@ def replicate(
 
     outputs.prepare(out, ["rule.json", "doses.csv"] if names == EVERY else [])
     if from_scratch:
-        from cpl_lib.app import remake  # it loads every study
+        from cpl_lib.app import remake  # slow to import, and seldom needed
 
         remake.from_scratch(out)
     report.verify_studies()

@@ -5,8 +5,8 @@ Add to it, but never drop a row for its result.
 """
 
 import itertools
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ import pandas as pd
 from sklearn.ensemble import RandomForestRegressor
 
 from cpl_lib.method.fit import PaperFit
+from cpl_lib.method.settings import PaperSettings
 from cpl_lib.replication import jtpa
 from cpl_lib.replication.common_score import CommonScore, held_out, with_folds
 from cpl_lib.support import places
@@ -24,6 +25,7 @@ from cpl_lib.support.streams import stream
 from cpl_lib.support.workers import Workers
 
 RESULTS = places.STUDIES / "specifications.csv"
+PENALTIES = ("rademacher", "holdout")
 DRAWS, KS = 20, range(1, 10)
 GRID_IN_WEEKS = [10 ** (-j / 6) for j in range(1, 7)]  # the baseline's numbers, 0.68 to 0.1
 EFFORT_IN_WEEKS = 0.25  # at four hours nearly every person is a peak, and a search is slow
@@ -137,11 +139,40 @@ def plan() -> list[Specification]:
     alone = [change for key in ONE_AT_A_TIME for change in crossed({key: ONE_AT_A_TIME[key]})]
     changes = crossed(CROSSED) + alone + crossed(PLACEBOS) + READINGS
     changes += [{"dose": "as defined"} | change for change in ON_THE_DEFINED_DOSE] + CORRECTED
-    return [Specification(p, **change) for change in changes for p in ("rademacher", "holdout")]
+    return [Specification(p, **change) for change in changes for p in PENALTIES]
 
 
-def learn(specification: Specification, rows: pd.DataFrame, **further: Any) -> PaperFit:
-    """The rule that this specification learns from these rows. `further` are other settings."""
+def learn(specification: Specification, rows: pd.DataFrame, **further: Any) -> Any:
+    """This specification through `learn_policy`, with its summary and plots.
+
+    `further` are other arguments of `learn_policy`. This loads the toolkit; `choose` does not.
+    """
+    options = {"n_jobs": 1, "progress": False, **NUISANCES[specification.nuisances]}
+    if specification.estimator != "double-debiased":
+        options["outcome_model"] = None
+    options |= _settings(specification, rows) | further
+    return jtpa.learn(rows, specification.penalty, **options)
+
+
+def choose(specification: Specification, rows: pd.DataFrame, **further: Any) -> PaperFit:
+    """The same rule as `learn` gives, from the core alone wherever that is possible."""
+    if _needs_toolkit(specification, further):
+        return learn(specification, rows, **further)
+    outcome_model = NUISANCES[specification.nuisances].get("outcome_model", jtpa.LEARNERS.outcome)
+    learners = replace(jtpa.LEARNERS, outcome=outcome_model)
+    settings = _settings(specification, rows) | further
+    workers = Workers(1, progress=False)
+    return jtpa.fit(rows, specification.penalty, workers, learners=learners, **settings)
+
+
+def _needs_toolkit(specification: Specification, further: Mapping[str, Any]) -> bool:
+    """Whether it is an extension, or is given a setting that the paper's method does not have."""
+    papers_settings = {field.name for field in fields(PaperSettings)}
+    is_papers_penalty = specification.penalty in PENALTIES
+    return specification.is_extension or not (is_papers_penalty and set(further) <= papers_settings)
+
+
+def _settings(specification: Specification, rows: pd.DataFrame) -> dict[str, Any]:
     shared = ("cost", "kernel", "boundary", "seed", "controls", "end_correction")
     settings = {name: getattr(specification, name) for name in shared}
     settings |= {"draws": DRAWS, "complexities": KS, **ESTIMATORS[specification.estimator]}
@@ -151,15 +182,7 @@ def learn(specification: Specification, rows: pd.DataFrame, **further: Any) -> P
         # VC ≤ n h² would admit none of these cells, so it is lifted.
         settings |= {"bandwidths": grid, "lambda_k": 0, "lambda_h": 0, "vc_restriction": False}
         settings["effort"] = EFFORT_IN_WEEKS
-    settings |= further
-    models = NUISANCES[specification.nuisances]
-    if specification.is_extension:
-        return jtpa.learn(
-            rows, specification.penalty, n_jobs=1, progress=False, **models, **settings
-        )
-    learners = replace(jtpa.LEARNERS, outcome=models.get("outcome_model", jtpa.LEARNERS.outcome))
-    workers = Workers(1, progress=False)
-    return jtpa.fit(rows, specification.penalty, workers, learners=learners, **settings)
+    return settings
 
 
 def run(
@@ -176,7 +199,7 @@ def run(
     a score of its own. `seed` is that of `score`, and is added to each specification's.
     `further` goes to the fits.
     """
-    tasks = [(each, raw, seed, further, _code_used(each)) for each in specifications]
+    tasks = [(each, raw, seed, further, _code_used(each, further)) for each in specifications]
     fits = workers.run("Specifications", _timed_fit, tasks, prefer="processes")
     scores, rows = {Specification(): score}, []
     for each, found in zip(specifications, fits):
@@ -227,9 +250,9 @@ def spot_checks() -> list[Specification]:
     return chosen
 
 
-def _code_used(chosen: Specification) -> Callable[..., Any] | None:
+def _code_used(chosen: Specification, further: Mapping[str, Any]) -> Callable[..., Any] | None:
     """The toolkit's entry point if the row uses it, so that the cache's key covers that code."""
-    if not chosen.is_extension:
+    if not _needs_toolkit(chosen, further):
         return None
     from cpl_lib.learn import learn_policy
 
@@ -243,10 +266,10 @@ def _timed_fit(chosen: Specification, raw: pd.DataFrame, seed: int, further: Any
 def fit(chosen: Specification, raw: pd.DataFrame, seed: int, further: Any) -> Arrays:
     """The rule from all its rows, and in `held` the held-out dose of each person who is valued."""
     rows, shifted = chosen.rows(raw, seed), replace(chosen, seed=chosen.seed + seed)
-    whole = learn(shifted, rows, **further)
+    whole = choose(shifted, rows, **further)
     held = held_out(
         chosen.valued_on.rows(raw, seed),
-        lambda fold: learn(shifted, rows[rows.fold != fold], **further),
+        lambda fold: choose(shifted, rows[rows.fold != fold], **further),
     )
     row = {"rows": len(rows), "h": whole.h, "h_weeks": whole.bandwidth, "k": whole.k, "held": held}
     row |= jtpa.describe(whole.predict(rows), whole.sample.scales.treatment)

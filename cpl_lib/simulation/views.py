@@ -24,7 +24,8 @@ def with_sets(results: pd.DataFrame) -> pd.DataFrame:
 
 def regret_table(results: pd.DataFrame, by: str | list[str]) -> pd.DataFrame:
     """Mean regret in thousandths, with its standard error, one column a group."""
-    per_repetition = results.groupby([*np.atleast_1d(by), "repetition"], sort=False)[list(RULES)]
+    rules = [name for name in RULES if name in results]  # an earlier release's table has fewer
+    per_repetition = results.groupby([*np.atleast_1d(by), "repetition"], sort=False)[rules]
     groups = (1000 * per_repetition.mean()).groupby(level=by, sort=False)
     cells = groups.mean().map("{:.0f}".format) + groups.sem().map(" ({:.0f})".format)
     return cells.rename(columns=RULES).T

@@ -1,16 +1,20 @@
 """The import paths of each release, and its notebooks, against today's library."""
 
+import io
 import re
 import shutil
 import subprocess
 
 import nbformat
+import pandas as pd
 import pytest
 from helpers import ROOT, python
 from surface import RELEASES, code_of
 
 from cpl_lib.app import chapters, runner
 from cpl_lib.old_paths import HOMES
+from cpl_lib.replication import headline, robustness
+from cpl_lib.simulation import theorem_tests, views
 
 # test_surface.py checks every name and keyword that the costly ones use.
 COSTLY = ("00", "05_", "06", "07", "08", "09", "1")
@@ -21,12 +25,32 @@ NOTEBOOKS = [
 ]
 
 
-def released_notebook(commit, name):
-    command = ["git", "show", f"{commit}:notebooks/{name}.ipynb"]
+def released_file(commit, name):
+    command = ["git", "show", f"{commit}:notebooks/{name}"]
     shown = shutil.which("git") and subprocess.run(command, cwd=ROOT, capture_output=True)
     if not shown or shown.returncode:
         pytest.skip("no git history, so the released notebooks were not run")
-    return nbformat.reads(shown.stdout.decode(), as_version=4)
+    return shown.stdout.decode()
+
+
+def released_notebook(commit, name):
+    return nbformat.reads(released_file(commit, f"{name}.ipynb"), as_version=4)
+
+
+def test_the_studies_that_a_release_wrote_are_still_summarised():
+    """They lack today's columns for the boundary correction and for equal terms."""
+
+    def table(name):
+        return pd.read_csv(io.StringIO(released_file("a9b7f1c", f"{name}.csv")))
+
+    rivals = table("09_simulation")
+    mean_regret = 1000 * rivals.query("model == 'wrong'").cv.mean()
+    shown = views.regret_table(rivals, "model").loc["cross-validation", "wrong"]
+    assert shown.startswith(f"{mean_regret:.0f} (")
+    assert len(theorem_tests.slopes(table("09_theorems"), "regret")) == 4 * 6  # designs and arms
+    assert robustness.summary(table("07b_specifications")).runs.sum() == 92
+    gains = headline.pooled(table("07b_specifications_scores")).loc[headline.WEEK]
+    assert (round(gains.low), round(gains.high)) == (630, 7649)  # as that release reported
 
 
 @pytest.mark.slow

@@ -27,10 +27,21 @@ def score(raw):
     return CommonScore.of(raw)
 
 
+def kernel_centre(score, weeks):
+    """The mean of an Epanechnikov kernel around `weeks`, cut off at the ends of the range.
+
+    The estimator smooths earnings over that kernel, so at an end it is 3h/8 away from `weeks`.
+    """
+    doses = np.linspace(score.data.weeks.min(), score.data.weeks.max(), 5000)
+    kernel = np.maximum(1 - ((doses - weeks) / score.bandwidth) ** 2, 0)
+    return np.average(doses, weights=kernel)
+
+
 def test_the_common_score_finds_a_planted_welfare(score):
     rows = score.references().set_index("name")
     for name, row in rows.iterrows():
-        assert abs(row.welfare - 10_000 - 300 * row.held_out_weeks) < 3.5 * row.se + 10, name
+        earnings = 10_000 + 500 * kernel_centre(score, row.held_out_weeks)
+        assert abs(row.welfare - earnings + 200 * row.held_out_weeks) < 3.5 * row.se + 10, name
     assert rows.held_out_weeks["best constant"] > 28 and rows.gain["status quo"] == 0
 
 
@@ -63,11 +74,13 @@ def test_each_reading_of_the_data_has_its_own_rows(raw):
 
 def test_the_headline_splits_a_planted_gain_into_cost_and_earnings(score):
     found = pd.concat([headline.compare(score), headline.plain(score, 2)])
-    shorter = {headline.WEEK: score.data.weeks.mean() - score.data.weeks.min(), headline.LEAD: 10}
+    shortest = score.data.weeks.min()  # just over one week, and no dose leaves the range
+    shorter = {headline.WEEK: score.data.weeks.mean() - shortest, headline.LEAD: 11 - shortest}
     for row in found[found.comparison.isin(shorter)].itertuples():
         weeks = shorter[row.comparison]
         assert row.cost_saved == pytest.approx(200 * weeks, abs=0.1)
-        assert row.gain - row.cost_saved == pytest.approx(-500 * weeks, rel=0.1)
+        boundary_bias = 500 * 3 / 8 * score.bandwidth
+        assert row.gain - row.cost_saved == pytest.approx(-500 * weeks + boundary_bias, rel=0.1)
 
 
 def test_a_rules_lead_is_over_the_dose_that_is_named_and_not_the_best(score):
@@ -94,13 +107,13 @@ def test_pooling_widens_the_interval_by_the_spread_of_the_scores():
 
 @pytest.mark.slow
 def test_no_rule_is_valued_on_a_person_who_fitted_it(raw, score, monkeypatch):
-    seen, learn = [], specifications.learn
+    seen, learn = [], specifications.choose
 
     def spy(chosen, rows, **further):
         seen.append(set(rows.fold))
         return learn(chosen, rows, **further)
 
-    monkeypatch.setattr(specifications, "learn", spy)
+    monkeypatch.setattr(specifications, "choose", spy)
     longer = Specification("holdout", sample="up to 75 weeks")
     specifications.run([longer], raw, score, Workers(1), **SMALL)
     assert seen == [{0, 1, 2}, {1, 2}, {0, 2}, {0, 1}]
@@ -112,6 +125,23 @@ def test_a_bandwidth_in_weeks_is_in_weeks(raw):
     weeks = fit.grid.h * fit.sample.scales.treatment.width
     assert (weeks.min(), weeks.max()) == pytest.approx((0.1, 0.68), abs=0.002)
     assert not fit.grid.tau.any()
+
+
+@pytest.mark.parametrize("change", [{}, {"estimator": "IPW"}, {"end_correction": True}], ids=str)
+def test_the_core_and_learn_policy_choose_the_same_rule(change, raw):
+    chosen, rows = Specification("holdout", **change), jtpa.cut(raw)[:400]
+    core = specifications.choose(chosen, rows, **SMALL)
+    toolkit = specifications.learn(chosen, rows, **SMALL)
+    np.testing.assert_allclose(core.grid.penalized_welfare, toolkit.grid.penalized_welfare)
+    np.testing.assert_allclose(core.predict(rows), toolkit.predict(rows))
+    assert "holdout" in str(toolkit)
+
+
+def test_a_specification_takes_the_arguments_of_learn_policy(raw, score):
+    table = specifications.run([Specification("holdout")], raw, score, Workers(1), **SMALL)
+    further = SMALL | {"evaluation_folds": 0}
+    again = specifications.run([Specification("holdout")], raw, score, Workers(1), **further)
+    pd.testing.assert_frame_equal(again, table)
 
 
 def test_the_stored_table_is_the_whole_list():

@@ -232,8 +232,9 @@ np.testing.assert_allclose(size, spectrum.magnitude, atol=1e-4)
 #
 # The range of frequencies is a second departure of ours. The paper prints $\log \xi \le \log^2 n$.
 # At such frequencies the estimate is pure sampling error, which never decays, so $\hat V$ would be
-# astronomical. We stop at the last frequency where the transform exceeds twice its standard error,
-# but not before the frequency has doubled.
+# astronomical. We compute the transform from $\xi_0 = 1/\text{sd}(T)$ to $n^{1/4} \xi_0$. The line
+# is fitted up to the last frequency at which the transform exceeds twice its standard error, and
+# always up to at least $2 \xi_0$.
 
 # %% tags=["slide: Read r and V from a line over the transform"]
 clear = size > 2 * residuals.std() / np.sqrt(toy.n)
@@ -328,7 +329,7 @@ run.show(
 )
 
 # %% [markdown] tags=["slide"]
-# > **Question.** It is read from the mean curve. When is that smoother than each person's?
+# > **Question.** The bound is estimated from $\mu$. When is $\mu$ smoother than a person's curve?
 
 # %%
 say(f"""**What to see.** The paper's bound is above the truth at {np.sum(bound(grid) >= worst)} of
@@ -354,10 +355,10 @@ run.show(
 # %%
 say(f"""**What to see.** The envelope has r = {bias.r} and V = {bias.V:,.0f}. The transform clears
     twice its standard error at {np.mean(real.magnitude > 2 * real.noise):.0%} of these frequencies.
-    The lower that share, the more r and V describe noise. Noise does not decay, so it reads as
-    the least r that is allowed, which is 1.
-    [Notebook 7](07_figures.ipynb) plants a smooth curve to see if these data could have
-    said anything else.""")
+    The lower that share, the more r and V describe noise. Sampling error does not fall with
+    the frequency, so pure noise gives the smallest permitted estimate, r = 1.
+    [Notebook 7](07_figures.ipynb) adds a known smooth curve to these data's noise, to check
+    whether the estimator could return a higher r.""")
 
 # %%
 h = np.array(method.bandwidth_grid(sample.n, bias.r))
@@ -372,16 +373,21 @@ bounds.round({"h": 3, "h in weeks": 1, "B(h) in dollars": 0, "with our correctio
 # three readings of equation (9). The first is the range as printed. It is too wide to compute, so
 # we approximate $\hat V$ by the transform's standard error times $\xi^2$ at its upper limit. The
 # second is $\xi \le \log^2 n$, which may be what was meant. The third is the range that we use.
+# In all three, the dose is scaled to $[0, 1]$.
 
 # %%
 np.log10(smoothness.readings(sample, seed)).round(1).to_frame("log10 of V")
+
+# %% [markdown]
+# The printed range makes $V$ larger than any outcome by dozens of orders of magnitude, so the bias
+# term alone would decide the bandwidth. The other two readings are much closer to each other.
 
 # %% [markdown] tags=["slide: What to remember"]
 # ## What to remember
 #
 # - A kernel loses fast waves, and a smooth curve has few of them. So the bias is at most
 #   $B(h) = c V h^r$.
-# - $r$ and $V$ are the slope and the height of a line over the transform of $\mu$.
+# - $r$ and $V$ come from a line over the transform of $\mu$, whose slope is $-(r + 1)$.
 # - The bound is only as good as the assumption that nobody's curve is rougher than $\mu$.
 # - It is the one penalty that pushes toward a small bandwidth.
 

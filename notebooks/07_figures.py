@@ -196,6 +196,7 @@ quote(
     choices=choices,
     planted=planted,
     log_v=np.log10(smoothness.readings(fits[0].sample, seed)).to_dict(),
+    detrending_ratio=smoothness.detrending_ratio(fits[0].sample, seed),
 )
 
 # %% [markdown]

@@ -144,9 +144,17 @@ headline.readable(by_estimator)
 # %% [markdown]
 # **What to see.** The cost saved is the same in every row. The effect on recorded earnings is
 # positive under every estimator, but it is imprecise: the largest estimate is about three times the
-# smallest, and some intervals contain zero. A larger bandwidth gives a narrower interval, but it
-# averages over longer courses, and the interval does not allow for that bias. With lock-in removed,
-# the effect on earnings is close to zero. (At seed 0, two rows have the same estimate by chance.)
+# smallest, and some intervals contain zero. With lock-in removed, the effect on earnings is close
+# to zero. (At seed 0, two rows have the same estimate by chance.)
+#
+# A larger bandwidth gives a narrower interval, but also a larger bias, which the interval ignores.
+# One week is the end of the range, so the kernel can average only over longer courses. The next
+# table gives their weighted mean. The estimator in effect measures earnings at that dose, so if
+# earnings fall with the dose, it understates the effect of one week.
+
+# %%
+centres = {c: score.with_bandwidth(c).kernel_centre(1) for c in (1, 2, 4)}
+pd.Series(centres).rename_axis("c").round(1).to_frame("mean weeks under the kernel")
 
 # %% [markdown]
 # ## The specifications
@@ -173,9 +181,10 @@ headline.readable(by_estimator)
 # weeks differ from the paper's method in four more ways:
 #
 # - The grid runs from 0.1 to 0.68 weeks.
-# - The restriction $\text{VC} \le n h^2$ is switched off. The library applies it to shares of the
-#   range, where it would exclude all of these bandwidths.
-# - We set $\tau$ to zero. The paper's $\tau$, without our factor sd($Y$), is under a dollar here.
+# - We drop the restriction $\text{VC} \le n h^2$. In it, the library measures $h$ as a share of the
+#   range, and so it would exclude all of these bandwidths.
+# - We set $\tau$ to zero. Elsewhere we multiply $\tau$ by sd($Y$) to put it in dollars. As the paper
+#   prints it, it is under one dollar here.
 # - The search has a quarter of its usual effort.
 #
 # The whole list is slow, so its results are **stored** in `data/specifications.csv`, and
@@ -212,7 +221,8 @@ run.show(
 # The two upper panels describe different rules. The mean dose is that of the rule learned on all
 # the rows. The gain is that of the three rules learned on two folds each, which can differ from it.
 #
-# Not every run is the paper's method, so we count four groups separately.
+# Not every run is the paper's method, so we count four groups separately. We formed these groups
+# after seeing the results.
 #
 # - **The method as stated** is the double-debiased estimator with a kernel of infinite order, and
 #   with every term of the penalty.
@@ -278,7 +288,8 @@ say(f"""The estimate minus the true gain ranges from {error.min():,.0f} to {erro
 
 # %% [markdown]
 # Each fold's rule is learned on the other folds, so the folds' estimates are dependent. The
-# intervals ignore this, and may be too narrow. So the column `worse` above may count too many runs.
+# intervals ignore this, and may be too narrow. So some of the runs that we counted as
+# significantly worse than one week may not be.
 #
 # ## Hidden confounding
 #
@@ -332,9 +343,10 @@ say(f"""**What to see.** In this split, one week leads eleven by {found.gap:,.0f
 #
 # - **"One week for everybody" has limits.** It holds in most runs of the method as stated, but not
 #   with IPW or with $h$ in weeks. The holdout penalty is the less stable: another seed, another
-#   outcome model, a zero cost or a smaller sample can each move its rule. When the shortest courses
-#   are cut from the sample, the rule moves to the new shortest. So it means "as little as the data
-#   allow", and most placebos give the same answer.
+#   outcome model, a zero cost, or learning on only two folds can each move its rule. When the
+#   shortest courses are cut from the sample, the rule moves to the new shortest. So "one week"
+#   really means "the shortest course in the sample". Most placebos with the paper's cost also
+#   choose that course.
 # - **The rules with the longest doses do worse on held-out people.** With $h$ in weeks, only a
 #   handful of people lie within a bandwidth of any dose, and the rule fits their sampling error.
 #   IPW is [biased at the ends of the range](../docs/method.md#the-bias-at-the-ends), which can push
@@ -358,9 +370,10 @@ robustness.readable(table)
 recorded = by_estimator.drop(headline.NO_LOCK_IN)
 effects = recorded.gain - recorded.cost_saved
 contain_zero = recorded.cost_saved.between(recorded.low, recorded.high)
-ipw = real[(robustness.scope(real) == robustness.IPW) & (real.cost == 200)]
+ipw = real[robustness.scope(real) == robustness.IPW]
 quote(
     ipw_weeks=ipw.mean_weeks.agg(["min", "max"]),
+    ipw_by_form=ipw[ipw.cost == 200].groupby("estimator").mean_weeks.agg(sorted),
     in_weeks=real[real.h_in == "weeks"].mean_weeks.agg(["min", "max"]),
     effects={
         "estimators": len(effects),
@@ -373,9 +386,10 @@ quote(
     estimators=by_estimator.to_dict("index"),
     estimators_table=headline.readable(by_estimator),
     value_bandwidth=score.bandwidth,
+    kernel_centres=centres,
     runs=counts | {"placebos_too_low": too_low},
     scopes=by_scope.to_dict("index"),
-    families=robustness.summary(real).drop(columns="nearly all at an end"),
+    families=robustness.summary(real).drop(columns=["nearly all at an end", "beat one week"]),
     confounder=100 * found.strength(),
 )
 

@@ -50,11 +50,11 @@ run = Run(quick, n_jobs, simulated=True)
 # This comparison is an **extension** of the paper: the cross-validation is ours, and so are the
 # flexible nuisance models. The penalty is the paper's, without our boundary correction.
 #
-# Our cross-validation normally has two advantages. It may renormalise the kernel at the ends of the
-# range, and it may compare the rules with a better outcome model than the one that fitted them. So
-# we also run it **on equal terms**: it then chooses among exactly the same fitted rules as the
-# penalty, with the same nuisance models. It still compares those rules by one common score, whose
-# kernel is renormalised, because that comparison is what defines it.
+# Our cross-validation normally has two advantages. It may *fit* rules with a renormalised kernel,
+# which is rescaled to integrate to one inside the range. And it may *evaluate* them with a better
+# outcome model than the one that fitted them. So we also run it **on equal terms**, with neither
+# advantage. It then chooses among exactly the same fitted rules as the penalty. It still evaluates
+# every rule with the same held-out estimator, which uses a renormalised kernel.
 
 # %% tags=["slide: The paper's penalty against cross-validation (synthetic)"]
 tests, results = stored.read(theorems.RESULTS), views.with_sets(stored.read(study.RESULTS))
@@ -89,10 +89,11 @@ by_design
 # > **Question.** Where does the penalty lose, and what $k$ does it choose there?
 
 # %% [markdown]
-# The penalty usually keeps the simplest class, $k = 1$. That costs little when the best rule
-# is simple, and in seven designs the penalty has less regret than no penalty. But in the design
-# *wave*, the best dose rises and falls with a covariate. There the penalty has about twice the
-# regret of no penalty, and that one design accounts for most of the gap.
+# The penalty usually keeps the simplest class, $k = 1$. When the best rule is simple, that is the
+# right class. The penalty still loses to cross-validation there, because it chooses a smaller
+# bandwidth, but both regrets are small. In seven designs it does better than no penalty. But in the
+# design *wave*, the best dose rises and falls with a covariate. There the penalty has about twice
+# the regret of no penalty, and that one design accounts for most of the gap.
 #
 # ### Which term is responsible?
 #
@@ -105,15 +106,16 @@ findings.step_in_complexity(default)
 
 # %% [markdown]
 # The Rademacher term rises several times as much as $\tau$, and usually by more than estimated
-# welfare does. It is built as an upper bound: it is twice the most that *any* rule in the class
-# could gain from pure noise. The rule that is actually fitted gains much less from noise than that.
+# welfare does. It is built as an upper bound: it is twice what the luckiest rule in the class
+# gains from pure noise. The rule that is actually fitted gains much less from noise than that.
 # Cross-validation estimates each rule's welfare instead of bounding it, so it needs no such margin.
 # In *wave* there is a second cause: at the chosen bandwidth, estimated welfare rises by less than
 # true welfare does.
 #
 # To confirm this, we alter one term of the penalty at a time, and choose again among the same
 # rules. The first three columns are mean regrets relative to that of cross-validation on equal
-# terms. The last two are the mean of the chosen $k$ and $h$.
+# terms. The third of them uses a deliberately wrong outcome model, which is linear in the dose.
+# The last two columns are the mean of the chosen $k$ and $h$.
 
 # %% tags=["slide: Which term costs the regret? (synthetic)"]
 findings.ways_to_choose(results)
@@ -122,7 +124,8 @@ findings.ways_to_choose(results)
 # - Dropping $\tau$ changes little. So does dropping the bias term, unless the outcome model is
 #   wrong.
 # - Halving the Rademacher term removes about half of the gap, but only because of *wave*. In the
-#   other designs, the bias term then pushes the bandwidth too low.
+#   other designs, regret rises on average. Small bandwidths are now penalised less, and the bias
+#   term favours them, so the chosen $h$ falls.
 # - Dropping it altogether is no remedy. The most flexible rule at the smallest bandwidth then wins,
 #   and fits the noise, much as it does with no penalty.
 # - Half the Rademacher term alone does best, but do not take that as advice. We picked it after
@@ -179,8 +182,8 @@ say(f"""Here is mean regret in thousandths, at n = {study.FOCUS:,}. Each figure 
 views.regret_table(middle, "model")
 
 # %% [markdown]
-# All of them see the same samples, so ratios are measured more precisely than levels. Below is
-# cross-validation's regret divided by each baseline's.
+# Below is cross-validation's regret divided by that of three other methods. All methods see the
+# same samples, so the standard errors come from paired differences.
 
 # %%
 views.ratios(pd.concat([middle, middle.assign(designs="all eight")]), ["designs", "model"])
@@ -200,8 +203,8 @@ say(f"""The default outcome model alone is a simple baseline. Cross-validation
 # ## Do the intervals cover?
 #
 # `learn_policy` reports 95% intervals for a rule's welfare and gains. Here is the percentage of
-# runs in which they contained the true values, for cross-validation on the paper's grid with no
-# nuisance given. The designs are pooled.
+# runs in which they contained the true values, when cross-validation chooses from the paper's
+# grid, and the library chooses both nuisance models. The designs are pooled.
 
 # %%
 held = 100.0 * views.coverage(results)
@@ -212,15 +215,16 @@ error = results.welfare_error.dropna()
 say(f"""These are of only {len(held)} runs, {study.VALUED} of each design. With true coverage of
     95%, the standard error is {100 * np.sqrt(0.95 * 0.05 / len(held)):.1f} points. The welfare's
     interval missed in {(held.welfare == 0).sum()}, and its estimate's mean error is
-    {error.mean():.3f} ({error.sem():.3f}). That suggests that the intervals are too
-    narrow here, although the runs are too few to be sure.
+    {error.mean():.3f} ({error.sem():.3f}). So the estimate may be biased downward
+    here, although the runs are too few to be sure.
     [Notebook 9b](09b_untidy.ipynb) tests the same estimator on many more runs.""")
 
 # %% [markdown]
 # ## A population built for the theorems
 #
-# A theorem is tested only where its assumptions hold. So outcomes are bounded, the propensity is at
-# least 0.3, and each dose-response curve is a lopsided roof that is zero at both ends of the range:
+# We built these designs to satisfy the theorems' assumptions, with one exception that is described
+# below. Outcomes are bounded, the propensity is at least 0.3, and each dose-response curve is a
+# lopsided roof that is zero at both ends of the range:
 #
 # $$
 # Y(t) = C + \text{roof}(t - \pi^\star(x)) + \text{noise}.
@@ -322,11 +326,12 @@ regret = (1000 * both.regret).groupby([both.design, both.arm, both.n])
 
 # %% [markdown]
 # On the hump the estimator always finds $r = 2$, so the method does exactly as well as if it knew
-# $r$. That is adaptation. On the rounded roof the estimate is always 1, because at the frequencies
-# that the estimator uses, that curve still looks kinked. The method then tries smaller bandwidths
-# than it needs. Its regret first falls and then rises, so Theorem 2 misses the rate there, and so
-# does Corollary 1. With $r$ known, regret starts higher and falls faster than promised. Knowing $r$
-# therefore helps only at the largest sample size.
+# $r$. That is adaptation. (Its steep slope there comes from the step from 1,000 to 4,000 people,
+# after which regret is tiny.) On the rounded roof the estimate is always 1, because at the
+# frequencies that the estimator uses, that curve still looks kinked. The method then tries smaller
+# bandwidths than it needs. Its regret first falls and then rises, so Theorem 2 misses the rate
+# there, and so does Corollary 1. With $r$ known, regret starts higher and falls faster than
+# promised. Knowing $r$ therefore helps only at the largest sample size.
 
 # %% [markdown]
 # ## Prediction 2: the criterion does not overstate welfare
@@ -343,14 +348,15 @@ theorem_tests.shares(tests, "overstated > 0", "n")
 # %% [markdown]
 # Welfare in sample, with no penalty, fails this test. The Rademacher criterion never overstates.
 # The holdout criterion has no margin for the noise of its testing rows, beyond $\tau$, and it
-# overstates in about a fifth of samples at every $n$. Corollary 1 allows for that noise in its
-# remainder term. Our boundary correction makes overstatement rarer.
+# overstates in about a fifth of samples at every $n$, so by our test it **misses** this prediction.
+# That does not refute Corollary 1, whose remainder term allows a small overstatement. Our boundary
+# correction makes overstatement rarer.
 #
 # ## Prediction 3: the oracle inequality
 #
-# The inequality's constant is far too large to test. So we test a stricter form, which is ours. It
-# has the computed Rademacher term once, where the proof has it or its like twice, and no remainder
-# at all:
+# The inequality's constant is far too large to test. So we test a stricter form, which is ours. The
+# proof's bound has two terms of the size of $\hat R$, and a remainder. Ours has $\hat R$ once, and
+# no remainder:
 #
 # $$
 # W^\star - W(\hat\pi) \le \min_{h,k} \left[ (W^\star - W_k^\star) + \hat R_{h,k} + \tau
@@ -358,8 +364,9 @@ theorem_tests.shares(tests, "overstated > 0", "n")
 # $$
 #
 # **It is missed** if regret is above the right side in more than a vanishing share of samples. The
-# proof then bounds $\hat R_{h,k}$ by a constant times $\sqrt{\text{VC} / (nh)}$. **That is missed**
-# if their largest ratio over the $(h, k)$ pairs grows with $n$.
+# proof then bounds $\hat R_{h,k}$ by a constant times $\sqrt{\text{VC} / (nh)}$. We test that bound
+# separately. **It is missed** if the largest $\hat R_{h,k} / \sqrt{\text{VC} / (nh)}$ over the
+# $(h, k)$ pairs grows with $n$.
 
 # %%
 bounded = tests[tests.arm.isin(theorems.ARMS)].dropna(subset="bound")
@@ -370,8 +377,8 @@ say(f"""Regret is above the right side in {(bounded.regret > bounded.bound).sum(
     it, so the inequality has much room, and passing is weak evidence. The bound on the Rademacher
     term is **missed in {(growth.verdict == theorem_tests.MISSED).sum()} of {len(growth)}** pairs of
     procedure and design. The ratio, shown below, grows slowly, like n to a power of at most
-    {growth.slope.max():.2f}. It may be rising to a limit, or hold a factor such as the root of
-    log(1/h). These sizes cannot tell.""")
+    {growth.slope.max():.2f}. It may converge, or it may grow like the square root of log(1/h).
+    Three sample sizes cannot distinguish the two.""")
 (constants["mean"].map("{:.2f}".format) + constants["sem"].map(" ({:.2f})".format)).unstack()
 
 # %% [markdown]
@@ -408,9 +415,10 @@ theorem_tests.shares(weighted, "bias_cover >= 1", "design")
 # %%
 bias = roofs.ROOFS["constant"].worst_bias(0.1)
 printed, derivative = (BiasBound(1, V)(0.1) / bias for V in (2 * roofs.HEIGHT, roofs.VARIATION))
-say(f"""On the first design at h = 0.1, the bound is {printed:.2f} times the true bias with V as
-    printed, and {derivative:.2f} times with the derivative's. The paper's estimator of V fits the
-    envelope of the transform, so it is the same under either definition.""")
+say(f"""On the first design at h = 0.1, the bound is {printed:.2f} times the true bias if V is
+    the curve's total variation, as the paper prints it. It is {derivative:.2f} times the true bias
+    if V is the total variation of the derivative. The paper's estimator of V uses neither
+    definition, so it is unaffected.""")
 
 # %% [markdown] tags=["slide: What to remember"]
 # ## What to remember
@@ -422,8 +430,9 @@ say(f"""On the first design at h = 0.1, the bound is {printed:.2f} times the tru
 # - State beforehand what would contradict a prediction, and include a case that should fail.
 # - The Rademacher criterion never overstates welfare here. The holdout criterion does so in about a
 #   fifth of the samples.
-# - With $r = 1$, regret falls at the promised rate in most tests. With $r = 2$, it does so in fewer
-#   than half of them. The Rademacher term shrinks a little more slowly than its bound.
+# - With $r = 1$, regret falls at the promised rate in most tests. With $r = 2$, it does so in 3 of
+#   the 8 tests of the paper's four procedures.
+# - The Rademacher term shrinks a little more slowly than its bound.
 # - With a good outcome model, the plug-in rule is a strong baseline. The doubly robust score
 #   protects against a bad one.
 
@@ -493,11 +502,12 @@ say(f"""On the first design at h = 0.1, the bound is {printed:.2f} times the tru
 # paired = change.groupby(middle.model).agg(["mean", "sem"])
 # print(paired.round(1))
 # assert paired["mean"]["wrong"] < 0 < paired["mean"]["right"]
+# assert list((paired["mean"].abs() > 2 * paired["sem"])[["right", "wrong"]]) == [True, False]
 # ```
 #
 # Pairing the two on the same samples makes the error small. Renormalising removes a boundary bias
-# and adds noise. It helps under the wrong model, and hurts under the right one, which is why
-# cross-validation tries both.
+# and adds noise. It hurts under the right and the default models. Under the wrong model it may
+# help, but that estimate is within two standard errors of zero.
 #
 # </details>
 #

@@ -7,13 +7,14 @@ import pkgutil
 import re
 import shlex
 
+import numpy as np
 import pytest
 from helpers import ROOT, toy
 
 import cpl_lib as cpl
 from cpl_lib.app import chapters, cli, pages, pdf, quoting, report, runner
 from cpl_lib.practice.search.settings import Settings
-from cpl_lib.replication import headline
+from cpl_lib.replication import headline, specifications
 from cpl_lib.simulation import findings, theorem_tests, theorems, variants
 from cpl_lib.support import stored
 
@@ -93,6 +94,19 @@ def test_the_reports_words_on_jtpa_fit_its_numbers(q):
     assert q["estimators"]["least squares, linear"]["gain"] == gains[headline.WEEK]["gain"]
 
 
+def test_the_reports_words_on_the_specifications_fit_the_stored_table():
+    table = stored.read(specifications.RESULTS).query("kind == 'specification'")
+    corrected = table[table.end_correction].set_index("name")
+    twins = [name.replace(", end correction True", "") for name in corrected.index]
+    twins = [name.replace("end correction True", "baseline") for name in twins]
+    columns = ["mean_weeks", "gain"]
+    np.testing.assert_array_equal(corrected[columns], table.set_index("name").loc[twins, columns])
+    assert list(corrected.estimator).count("IPW") == 2
+    in_weeks = table[table.h_in == "weeks"]
+    assert (in_weeks.estimator.nunique(), in_weeks.cost.nunique()) == (2, 3)
+    assert len(in_weeks.query("h_weeks < 0.11 and k == 9")) == 1
+
+
 def test_the_reports_words_on_the_penalty_fit_its_numbers(q):
     """Notebook 09 draws the same lessons."""
     found = q["rivals"]
@@ -108,6 +122,7 @@ def test_the_reports_words_on_the_penalty_fit_its_numbers(q):
     alone = next(row for row in found["table"] if row[0].endswith("half the Rademacher term alone"))
     wrong_model = [float(row[3].split()[0]) for row in (alone, found["table"][1])]
     assert wrong_model[0] > 0.95 * wrong_model[1]  # no better than the paper's penalty
+    assert ratio["holdout"] == pytest.approx(papers, rel=0.15)
     step = {name: pair[0] for name, pair in found["step"].items()}
     assert step["step_rademacher"] > max(step["step_welfare"], 3 * step["step_tau"])
 

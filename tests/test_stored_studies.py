@@ -72,6 +72,13 @@ def test_a_changed_study_stops_the_run_and_names_its_command(damage, tmp_path, m
     assert not (tmp_path / "out" / "notebooks").exists()
 
 
+def test_an_installed_package_with_a_changed_study_asks_to_be_reinstalled(copied, monkeypatch):
+    monkeypatch.setattr(places, "CHECKOUT", None)
+    copied.write_text("edited")
+    with pytest.raises(InputError, match="Reinstall"):
+        stored.read(copied)
+
+
 @pytest.mark.parametrize("name", SPOT_CHECKS)
 def test_the_spot_checks_cover_every_method(name):
     chosen, column = remake.STUDIES[name], METHOD_COLUMN[name]

@@ -71,7 +71,8 @@ class PaperFit:
         A known bound is used as it was given.
         """
         bias = self.choice.bias
-        if self.settings.end_correction or not bias.estimated:
+        has_estimated_term = bias.estimated and not self.choice.penalty.stands_alone
+        if self.settings.end_correction or not has_estimated_term:
             return self
         settings = replace(self.settings, end_correction=True)
         estimating, _ = self.choice.penalty.split(self.sample, settings.seed)

@@ -73,7 +73,11 @@ class CommonScore:
         propensity: Any = None,
         outcome_model: Any = None,
     ) -> Self:
-        """On these rows. The last two arguments replace a model, as they do in `learn_policy`."""
+        """On these rows. The last two arguments replace a model, as they do in `learn_policy`.
+
+        With a `propensity`, a weight divides by the density at the row's own dose, times the
+        kernel's mass inside the range.
+        """
         sample = jtpa.sample(rows, controls=controls)
         learners = _learners(rows, sample, controls, propensity, outcome_model)
         score = DoublyRobust.of(sample, learners, MULTIPLE, seed, workers)
@@ -106,6 +110,14 @@ class CommonScore:
         """The change in mean earnings from giving these weeks. None is the status quo."""
         net = self._terms(weeks) - self._terms(instead_of)
         return _mean(net - self.cost_saved(weeks, instead_of))
+
+    def kernel_centre(self, weeks: float) -> float:
+        """The mean of the observed weeks, under the weights that value one dose for everybody.
+
+        At an end of the range the kernel has only one side, so this is about 3h/8 inside it.
+        """
+        weights = self.judge.weights(self.unit(weeks))
+        return float(np.average(self.data.weeks, weights=weights))
 
     def contrast(self, weeks: Any, constant: float) -> tuple[Sensitivity, float]:
         """A rule's lead over one dose for everybody, and half the width of its 95% interval."""

@@ -17,7 +17,7 @@ KERNELS = {f"doubly robust, c = {c}": c for c in (1, 2, 4)}  # h = c sd(T) n^(-1
 REGRESSIONS = {f"least squares, {form}": form for form in FORMS}
 MAIN = f"doubly robust, c = {MULTIPLE}"
 NO_LOCK_IN = "lock-in removed"
-# Tables that a9b7f1c wrote name their main versions so.
+# The names of the main estimators in an earlier release's tables, which `pooled` still accepts.
 RELEASED_MAIN = ["the library's models", "the paper's models", "a forest for earnings"]
 WEEK = "1 week, over the status quo"
 PUBLISHED = "published rule, over the status quo"

@@ -114,6 +114,7 @@ def counts(table: pd.DataFrame) -> dict[str, float]:
         "most_weeks": real.mean_weeks.max(),
         "better": _clearly(real, 1).sum(),
         "worse": _clearly(real, -1).sum(),
+        "same": (real.over_1_week_margin == 0).sum(),  # one week for every held-out person
         "placebos": len(placebos),
         "shuffles": len(placebos[["shuffle", "dose"]].drop_duplicates()),
         "placebos_held": placebos.cost_saved.between(placebos.gain_low, placebos.gain_high).sum(),

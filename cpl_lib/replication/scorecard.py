@@ -102,7 +102,7 @@ def choice_rows(exhibit: Exhibit) -> Iterator[Row]:
         yield near(id, claim, 0.1, h, 0.005, "Q scales with 1/h, so the smallest h tried wins.")
     else:
         within = exhibit.grid.rows_within_h
-        note = f"Only {within.min()} to {within.max()} test rows lie within h of a rule."
+        note = f"Only {within.min()} to {within.max()} test rows have a dose within h of a rule's."
         yield setting(id, claim, 0.1, h, "The authors' public notebook reads this one value of h.")
     yield near(f"k_{penalty}", f"k chosen by {name}", PAPERS_K[penalty], k, 0, note)
 

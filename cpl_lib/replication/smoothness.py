@@ -50,6 +50,13 @@ def planted(
     return counts
 
 
+def detrending_ratio(sample: Sample, seed: int = 0) -> float:
+    """V̂ from the transform of μ̂, divided by V̂ once the line through its ends is subtracted."""
+    spectra = (estimate_spectrum(sample, seed, detrend) for detrend in (False, True))
+    plain, detrended = (fit_envelope(each, end_correction=False, r=1) for each in spectra)
+    return plain.V / detrended.V
+
+
 def readings(sample: Sample, seed: int = 0) -> pd.Series:
     """V̂ at r = 1, under three readings of the range of frequencies in the paper's Section 3.1.
 

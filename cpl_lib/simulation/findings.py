@@ -87,6 +87,7 @@ def rivals() -> dict[str, Any]:
         "without_worst": views.ratio(rows[rows.design != worst], "rademacher", EQUAL_TERMS),
         "simplest": 100 * (rows.rademacher_k == 1).mean(),
         "richer_k": RICHER_K,
+        "richer_is_better": (rows.groupby("design").step_true_welfare.mean() > 0).sum(),
         "step": {name: (steps[name].mean(), steps[name].sem()) for name in STEP},
         "table": ways_to_choose(results),
     }

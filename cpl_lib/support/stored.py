@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cpl_lib.support import places
 from cpl_lib.support.cache import Arrays
 from cpl_lib.support.code import NUMERICAL_PACKAGES
 from cpl_lib.support.errors import InputError
@@ -62,6 +63,8 @@ def verify(table: Path) -> dict[str, Any]:
         problem = None if matches else "does not match the checksum in its record"
     except (OSError, ValueError, LookupError, TypeError):
         problem = "or its record is missing or damaged"
+    if problem and not places.CHECKOUT:
+        raise InputError(f"The stored study {table.name} {problem}. Reinstall the package.")
     if problem:
         raise InputError(
             f"The stored study data/{table.name} {problem}. Restore it and "

@@ -58,6 +58,10 @@ def test_a_placebo_cuts_the_link_and_gains_the_cost_that_it_saves(raw, score):
     assert robustness.counts(table)["better"] == 1
 
 
+def test_at_an_end_of_the_range_the_kernel_is_centred_inside_it(score):
+    assert score.kernel_centre(1) == pytest.approx(1 + 3 / 8 * score.bandwidth, abs=0.2)
+
+
 def test_each_reading_of_the_data_has_its_own_rows(raw):
     every = Specification().rows(raw)
     defined = Specification(dose="as defined", offer="required").rows(raw)

@@ -54,7 +54,7 @@ def slopes(data: pd.DataFrame) -> pd.DataFrame:
     """Dollars for one more week under each reading of the data, with lock-in kept and removed."""
     readings = {
         "the paper's rows and dose": (data, []),
-        "controlling for the offer": (data, [jtpa.OFFER]),
+        "the offer as a control": (data, [jtpa.OFFER]),
         "no one from the control group": (data[data[jtpa.OFFER] == 1], []),
         "the dose as defined": (jtpa.as_defined(data), []),
     }

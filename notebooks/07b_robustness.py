@@ -183,8 +183,8 @@ pd.Series(centres).rename_axis("c").round(1).to_frame("mean weeks under the kern
 # - The grid runs from 0.1 to 0.68 weeks.
 # - We drop the restriction $\text{VC} \le n h^2$. In it, the library measures $h$ as a share of the
 #   range, and so it would exclude all of these bandwidths.
-# - We set $\tau$ to zero. Elsewhere we multiply $\tau$ by sd($Y$) to put it in dollars. As the paper
-#   prints it, it is under one dollar here.
+# - We set $\tau$ to zero. Elsewhere we multiply $\tau$ by sd($Y$) to put it in dollars. As the
+#   paper prints it, it is under one dollar here.
 # - The search has a quarter of its usual effort.
 #
 # The whole list is slow, so its results are **stored** in `data/specifications.csv`, and

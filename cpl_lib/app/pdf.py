@@ -11,8 +11,13 @@ from cpl_lib.app import book, cells, outputs, pages
 from cpl_lib.support import places
 from cpl_lib.support.errors import InputError, NotebookError
 
-BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
-BROWSERS += (  # macOS and Windows do not put a browser on the PATH
+BROWSERS = (
+    "chromium",
+    "chromium-browser",
+    "google-chrome",
+    "chrome",
+    "msedge",
+    # macOS and Windows do not put a browser on the PATH.
     "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
     r"C:\Program Files\Google\Chrome\Application\chrome.exe",
     r"C:\Program Files (x86)\Microsoft\Edge\Application\msedge.exe",

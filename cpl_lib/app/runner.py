@@ -23,11 +23,12 @@ from nbformat import NotebookNode
 
 from cpl_lib.app import outputs, solutions
 from cpl_lib.app.chapters import SHARE_FITS
+from cpl_lib.app.kernel_client import PollingKernelManager
 from cpl_lib.app.parameters import assigned_names
 from cpl_lib.support import places
 from cpl_lib.support.errors import InputError, NotebookError, require_names
 
-ASYNC_CLIENT = "jupyter_client.asynchronous.AsyncKernelClient"
+ASYNC_CLIENT = "cpl_lib.app.kernel_client.PollingClient"
 FORGET = "get_ipython().reset()"  # run last, so that no variable reaches the next notebook
 WIDGET = "application/vnd.jupyter.widget-view+json"
 # NumPy's AVX-512 routines round differently, which moves some printed digits of notebooks 00 and
@@ -136,6 +137,7 @@ def _execute(
                 executed,
                 parameters,
                 km=kernel,
+                kernel_manager_class=PollingKernelManager,
                 progress_bar=False,
                 request_save_on_cell_execute=False,
                 stderr_file=sys.stderr,  # progress bars

@@ -101,7 +101,7 @@ by_design
 # penalty does. The next table shows how much each quantity rises in that step, at the chosen
 # bandwidth. The bias term does not depend on $k$.
 
-# %%
+# %% tags=["slide: From k = 1 to 4, which term rises most? (synthetic)"]
 findings.step_in_complexity(default)
 
 # %% [markdown]
@@ -117,7 +117,7 @@ findings.step_in_complexity(default)
 # terms. The third of them uses a deliberately wrong outcome model, which is linear in the dose.
 # The last two columns are the mean of the chosen $k$ and $h$.
 
-# %% tags=["slide: Which term costs the regret? (synthetic)"]
+# %%
 findings.ways_to_choose(results)
 
 # %% [markdown]

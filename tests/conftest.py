@@ -92,7 +92,7 @@ def run_quickly(tmp_path, shared, monkeypatch):
     monkeypatch.setenv("CPL_OUT", str(tmp_path))
     monkeypatch.setattr("cpl_lib.app.notebook.Run.show", lambda *_, **__: None)
 
-    def run(notebook):
+    def run(notebook, solve=True):
         scope = {}
         for cell in notebook.cells:
             if cell.cell_type == "code":
@@ -101,7 +101,7 @@ def run_quickly(tmp_path, shared, monkeypatch):
                 if "parameters" in tags(cell):
                     scope |= {name: SMALLER[name] for name in SMALLER.keys() & scope.keys()}
         solutions = re.findall(r"```python\n(.*?)```", notebook.cells[-1].source, re.DOTALL)
-        for solution in solutions:
+        for solution in solutions if solve else ():
             exec(solution, scope)
         return len(solutions)
 

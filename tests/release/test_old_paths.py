@@ -23,6 +23,8 @@ NOTEBOOKS = [
     for commit, each in RELEASES.items()
     for name in each["notebooks"]
 ]
+# Its second solution needs the rules for k = 4 and 5, which a quick run does not fit.
+SOLVED_IN_FULL = ("a9b7f1c", "07_figures")
 
 
 def released_file(commit, name):
@@ -53,19 +55,41 @@ def test_the_studies_that_a_release_wrote_are_still_summarised():
     assert (round(gains.low), round(gains.high)) == (630, 7649)  # as that release reported
 
 
+@pytest.fixture
+def run_in_full(real_jtpa, tmp_path, monkeypatch):
+    """Runs a notebook's cells with their own parameters, and returns its variables."""
+    monkeypatch.setenv("CPL_OUT", str(tmp_path))
+    monkeypatch.setattr("cpl_lib.app.notebook.Run.show", lambda *_, **__: None)
+
+    def run(notebook):
+        scope = {}
+        for cell in notebook.cells:
+            if cell.cell_type == "code":
+                exec(cell.source, scope)
+        return scope
+
+    return run
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "commit", [commit for commit, each in RELEASES.items() if "07b_robustness" in each["notebooks"]]
 )
-def test_the_released_robustness_notebook_runs_in_full(commit, real_jtpa, tmp_path, monkeypatch):
+def test_the_released_robustness_notebook_runs_in_full(commit, run_in_full):
     """Outside quick mode it compares live results with the stored ones."""
-    monkeypatch.setenv("CPL_OUT", str(tmp_path))
-    monkeypatch.setattr("cpl_lib.app.notebook.Run.show", lambda *_, **__: None)
-    scope = {}
-    for cell in released_notebook(commit, "07b_robustness").cells:
-        if cell.cell_type == "code":
-            exec(cell.source, scope)
+    scope = run_in_full(released_notebook(commit, "07b_robustness"))
     assert scope["run"].gives_verdicts and scope["agree"].all()
+
+
+@pytest.mark.thorough
+@pytest.mark.slow
+def test_the_released_figures_notebook_and_its_solutions_run_in_full(run_in_full):
+    notebook = released_notebook(*SOLVED_IN_FULL)
+    scope = run_in_full(notebook)
+    solutions = re.findall(r"```python\n(.*?)```", notebook.cells[-1].source, re.DOTALL)
+    assert scope["run"].gives_verdicts and len(solutions) == 3
+    for solution in solutions:
+        exec(solution, scope)  # each asserts its own lesson
 
 
 @pytest.mark.slow
@@ -74,7 +98,8 @@ def test_each_released_notebook_runs_unchanged(commit, name, run_quickly):
     notebook = released_notebook(commit, name)
     if name in chapters.EVERY and [*code_of(notebook)] == [*code_of(runner.source(name))]:
         pytest.skip("today's notebook has the same code, and test_notebooks.py runs that")
-    assert run_quickly(notebook) == notebook.cells[-1].source.count("<details>") >= 2
+    solve = (commit, name) != SOLVED_IN_FULL
+    assert run_quickly(notebook, solve) == notebook.cells[-1].source.count("<details>") >= 2
 
 
 @pytest.mark.slow

@@ -1,6 +1,5 @@
 import gc
 import os
-import re
 from dataclasses import replace
 
 os.environ.update(CPL_OFFLINE="1", CPL_PROGRESS="off", MPLBACKEND="Agg")
@@ -16,6 +15,7 @@ import matplotlib.pyplot as plt  # noqa: E402
 import pytest  # noqa: E402
 from helpers import ROLES, toy  # noqa: E402
 
+from cpl_lib.app import solutions  # noqa: E402
 from cpl_lib.app.cells import tags  # noqa: E402
 from cpl_lib.method.nuisances.crossfit import cross_fit  # noqa: E402
 from cpl_lib.method.scores import Scores  # noqa: E402
@@ -79,7 +79,28 @@ def shared_nuisances(shared, monkeypatch):
 
 
 @pytest.fixture
-def run_quickly(tmp_path, shared, monkeypatch):
+def run_cells(tmp_path, monkeypatch):
+    """Runs a notebook's code cells in this process, and returns its variables."""
+    monkeypatch.setenv("CPL_OUT", str(tmp_path))
+    monkeypatch.setattr("cpl_lib.app.notebook.Run.show", lambda *_, **__: None)
+
+    def run(notebook, quick=False):
+        scope = {}
+        for cell in notebook.cells:
+            if cell.cell_type != "code":
+                continue
+            exec(cell.source, scope)
+            if quick:
+                scope["quick"] = True
+            if quick and "parameters" in tags(cell):
+                scope |= {name: SMALLER[name] for name in SMALLER.keys() & scope.keys()}
+        return scope
+
+    return run
+
+
+@pytest.fixture
+def run_quickly(run_cells, shared, monkeypatch):
     """Runs a notebook's cells with `quick` set, and then its solutions, which it counts.
 
     The releases' notebooks do much the same work, so all such runs of a session share a cache.
@@ -89,21 +110,14 @@ def run_quickly(tmp_path, shared, monkeypatch):
     monkeypatch.setattr(workers.Workers.__init__, "__defaults__", (-1, shared, True, None))
     remembered = joblib.Memory(shared, verbose=0).cache(MAP, ignore=["self"])
     monkeypatch.setattr(workers.Workers, "map", lambda *task: remembered(*task))
-    monkeypatch.setenv("CPL_OUT", str(tmp_path))
-    monkeypatch.setattr("cpl_lib.app.notebook.Run.show", lambda *_, **__: None)
 
     def run(notebook, solve=True):
-        scope = {}
-        for cell in notebook.cells:
-            if cell.cell_type == "code":
-                exec(cell.source, scope)
-                scope["quick"] = True
-                if "parameters" in tags(cell):
-                    scope |= {name: SMALLER[name] for name in SMALLER.keys() & scope.keys()}
-        solutions = re.findall(r"```python\n(.*?)```", notebook.cells[-1].source, re.DOTALL)
-        for solution in solutions if solve else ():
-            exec(solution, scope)
-        return len(solutions)
+        scope = run_cells(notebook, quick=True)
+        answers = solutions.CODE.findall(notebook.cells[-1].source)
+        if solve:
+            for answer in answers:
+                exec(answer, scope)
+        return len(answers)
 
     return run
 

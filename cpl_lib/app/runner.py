@@ -23,12 +23,11 @@ from nbformat import NotebookNode
 
 from cpl_lib.app import outputs, solutions
 from cpl_lib.app.chapters import SHARE_FITS
-from cpl_lib.app.kernel_client import PollingKernelManager
+from cpl_lib.app.kernel_client import PollingClient, PollingKernelManager
 from cpl_lib.app.parameters import assigned_names
 from cpl_lib.support import places
 from cpl_lib.support.errors import InputError, NotebookError, require_names
 
-ASYNC_CLIENT = "cpl_lib.app.kernel_client.PollingClient"
 FORGET = "get_ipython().reset()"  # run last, so that no variable reaches the next notebook
 WIDGET = "application/vnd.jupyter.widget-view+json"
 # NumPy's AVX-512 routines round differently, which moves some printed digits of notebooks 00 and
@@ -72,7 +71,7 @@ def run_notebooks(
     keep_kernel = at_once > 1 and bool(parameters.get("quick"))
 
     def lane(_: int) -> None:
-        kernel = KernelManager(client_class=ASYNC_CLIENT) if keep_kernel else None
+        kernel = KernelManager(client_factory=PollingClient) if keep_kernel else None
         try:
             for name in itertools.chain.from_iterable(waiting):
                 started = time.monotonic()

@@ -11,7 +11,7 @@ import pytest
 from helpers import ROOT, python
 from surface import RELEASES, code_of
 
-from cpl_lib.app import chapters, runner
+from cpl_lib.app import chapters, runner, solutions
 from cpl_lib.old_paths import HOMES
 from cpl_lib.replication import headline, robustness
 from cpl_lib.simulation import theorem_tests, views
@@ -55,41 +55,25 @@ def test_the_studies_that_a_release_wrote_are_still_summarised():
     assert (round(gains.low), round(gains.high)) == (630, 7649)  # as that release reported
 
 
-@pytest.fixture
-def run_in_full(real_jtpa, tmp_path, monkeypatch):
-    """Runs a notebook's cells with their own parameters, and returns its variables."""
-    monkeypatch.setenv("CPL_OUT", str(tmp_path))
-    monkeypatch.setattr("cpl_lib.app.notebook.Run.show", lambda *_, **__: None)
-
-    def run(notebook):
-        scope = {}
-        for cell in notebook.cells:
-            if cell.cell_type == "code":
-                exec(cell.source, scope)
-        return scope
-
-    return run
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "commit", [commit for commit, each in RELEASES.items() if "07b_robustness" in each["notebooks"]]
 )
-def test_the_released_robustness_notebook_runs_in_full(commit, run_in_full):
+def test_the_released_robustness_notebook_runs_in_full(commit, real_jtpa, run_cells):
     """Outside quick mode it compares live results with the stored ones."""
-    scope = run_in_full(released_notebook(commit, "07b_robustness"))
+    scope = run_cells(released_notebook(commit, "07b_robustness"))
     assert scope["run"].gives_verdicts and scope["agree"].all()
 
 
 @pytest.mark.thorough
 @pytest.mark.slow
-def test_the_released_figures_notebook_and_its_solutions_run_in_full(run_in_full):
+def test_the_released_figures_notebook_and_its_solutions_run_in_full(real_jtpa, run_cells):
     notebook = released_notebook(*SOLVED_IN_FULL)
-    scope = run_in_full(notebook)
-    solutions = re.findall(r"```python\n(.*?)```", notebook.cells[-1].source, re.DOTALL)
-    assert scope["run"].gives_verdicts and len(solutions) == 3
-    for solution in solutions:
-        exec(solution, scope)  # each asserts its own lesson
+    scope = run_cells(notebook)
+    answers = solutions.CODE.findall(notebook.cells[-1].source)
+    assert scope["run"].gives_verdicts and len(answers) == 3
+    for answer in answers:
+        exec(answer, scope)  # each asserts its own lesson
 
 
 @pytest.mark.slow

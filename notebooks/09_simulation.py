@@ -101,7 +101,7 @@ by_design
 # penalty does. The next table shows how much each quantity rises in that step, at the chosen
 # bandwidth. The bias term does not depend on $k$.
 
-# %% tags=["slide: From k = 1 to 4, which term rises most? (synthetic)"]
+# %% tags=["slide: Which term rises most from k = 1 to 4? (synthetic)"]
 findings.step_in_complexity(default)
 
 # %% [markdown]

@@ -153,8 +153,8 @@ headline.readable(by_estimator)
 # earnings fall with the dose, it understates the effect of one week.
 
 # %%
-centres = {c: score.with_bandwidth(c).kernel_centre(1) for c in (1, 2, 4)}
-pd.Series(centres).rename_axis("c").round(1).to_frame("mean weeks under the kernel")
+centres = pd.Series({c: score.with_bandwidth(c).kernel_centre(1) for c in (1, 2, 4)}).round(1)
+centres.rename_axis("c").to_frame("mean weeks under the kernel")
 
 # %% [markdown]
 # ## The specifications

@@ -48,6 +48,22 @@ def test_the_report_has_the_notebooks_numbers_and_a_short_abstract(q):
     assert len(pages.render("finding.md", numbers=q).split()) <= 260
 
 
+def test_the_report_prints_no_number_from_a_rounding_tie(monkeypatch):
+    """Quoted numbers are already rounded: 3.1503 arrives as 3.15, which would print as 3.1."""
+    printed = []
+    number = pages._number
+
+    def recorded(value, digits=0):
+        printed.append((float(value), digits))
+        return number(value, digits)
+
+    monkeypatch.setattr(pages, "_number", recorded)
+    monkeypatch.setitem(pages._templates().filters, "n", recorded)
+    report.full_report()
+    ties = [value for value, digits in printed if abs(value * 10**digits % 1 - 0.5) < 1e-7]
+    assert printed and not ties, "round these to their printed digits where they are quoted"
+
+
 def test_the_pdf_was_printed_from_todays_report():
     stamp = pdf.stamp(ROOT)
     printed = (ROOT / "docs" / "replication.pdf").read_bytes()

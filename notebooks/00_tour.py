@@ -337,13 +337,13 @@ fit
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Manski (2004)](../docs/references.md) poses treatment choice as a decision problem. Start here
+# - [Manski (2004)](../docs/references.md#manski-2004) poses treatment choice as a decision problem. Start here
 #   for why regret is the yardstick.
-# - [Kitagawa and Tetenov (2018)](../docs/references.md) is the binary version of this tour, on the
+# - [Kitagawa and Tetenov (2018)](../docs/references.md#kitagawa-and-tetenov-2018) is the binary version of this tour, on the
 #   same job-training study.
-# - [Hirano and Imbens (2004)](../docs/references.md) carries unconfoundedness and the propensity
+# - [Hirano and Imbens (2004)](../docs/references.md#hirano-and-imbens-2004) carries unconfoundedness and the propensity
 #   score over to a dose, in a dozen pages.
-# - [Kallus and Zhou (2018)](../docs/references.md) introduces the kernel estimate of a rule's
+# - [Kallus and Zhou (2018)](../docs/references.md#kallus-and-zhou-2018) introduces the kernel estimate of a rule's
 #   welfare that we have just coded.
 
 # %% [markdown] tags=["lesson"]

@@ -47,7 +47,6 @@ import numpy as np
 import pandas as pd
 
 from cpl_lib.app import Run, say
-from cpl_lib.app.quoting import quote
 from cpl_lib.replication import figures, jtpa, meaning, scorecard
 
 run = Run(quick)
@@ -223,8 +222,11 @@ say(f"""Mean earnings net of cost are {sample.y.mean():,.0f} dollars, at a mean 
     these {len(jtpa.COVARIATES + jtpa.CONTROLS)} columns, how long they trained is unrelated to
     their potential outcomes. Economists also call this *selection on observables*.""")
 
-# %% tags=["hide-input"]
-quote(sample=found, cuts=meaning.cuts(raw), hours=hours, slopes=slopes)
+# %%
+run.save_values(found, "sample_counts.csv")
+run.save_values(meaning.cuts(raw), "sample_cuts.csv")
+run.save(hours, "hours_by_service.csv", index=True)
+run.save(slopes, "slopes.csv", index=True)
 
 # %% [markdown] tags=["slide: What to remember"]
 # ## What to remember
@@ -237,11 +239,11 @@ quote(sample=found, cuts=meaning.cuts(raw), hours=hours, slopes=slopes)
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Bloom and others (1997)](../docs/references.md) report the experiment: its design, its
+# - [Bloom and others (1997)](../docs/references.md#bloom-and-others-1997) report the experiment: its design, its
 #   services, and its 30-month earnings.
-# - [Kitagawa and Tetenov (2018)](../docs/references.md) ask of the same study *who* should be
+# - [Kitagawa and Tetenov (2018)](../docs/references.md#kitagawa-and-tetenov-2018) ask of the same study *who* should be
 #   offered training. The offer was randomised, so their propensity score is known.
-# - [Card, Kluve and Weber (2018)](../docs/references.md) pool over 200 evaluations of labour market
+# - [Card, Kluve and Weber (2018)](../docs/references.md#card-kluve-and-weber-2018) pool over 200 evaluations of labour market
 #   programmes. Mean effects are near zero at first and grow after two or three years, so it matters
 #   when earnings are counted.
 

@@ -351,13 +351,13 @@ say(f"""**What to see.** The curve is highest at a dose of {best.dose:.1f} weeks
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Robins, Rotnitzky and Zhao (1994)](../docs/references.md) is where AIPW comes from, as a method
+# - [Robins, Rotnitzky and Zhao (1994)](../docs/references.md#robins-rotnitzky-and-zhao-1994) is where AIPW comes from, as a method
 #   for missing data.
-# - [Chernozhukov and others (2018)](../docs/references.md) shows why an orthogonal score and
+# - [Chernozhukov and others (2018)](../docs/references.md#chernozhukov-and-others-2018) shows why an orthogonal score and
 #   cross-fitting let machine learning estimate the nuisances.
-# - [Athey and Wager (2021)](../docs/references.md) learns yes-or-no rules from such scores.
-# - [Kennedy and others (2017)](../docs/references.md) and [Colangelo and Lee
-#   (2025)](../docs/references.md) give two doubly robust estimates of the curves that we drew.
+# - [Athey and Wager (2021)](../docs/references.md#athey-and-wager-2021) learns yes-or-no rules from such scores.
+# - [Kennedy and others (2017)](../docs/references.md#kennedy-and-others-2017) and [Colangelo and Lee
+#   (2025)](../docs/references.md#colangelo-and-lee-2025) give two doubly robust estimates of the curves that we drew.
 
 # %% [markdown] tags=["lesson"]
 # ## Exercises

@@ -394,9 +394,9 @@ np.log10(smoothness.readings(sample, seed)).round(1).to_frame("log10 of V")
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Schennach (2020)](../docs/references.md) is the source of the bound. It uses it for confidence
+# - [Schennach (2020)](../docs/references.md#schennach-2020) is the source of the bound. It uses it for confidence
 #   intervals that allow for smoothing bias.
-# - [Fan and Gijbels (1996)](../docs/references.md) is the textbook on smoothing bias, boundary
+# - [Fan and Gijbels (1996)](../docs/references.md#fan-and-gijbels-1996) is the textbook on smoothing bias, boundary
 #   bias, and the local linear regression that gives $\hat\mu$.
 
 # %% [markdown] tags=["lesson"]

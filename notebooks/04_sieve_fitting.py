@@ -294,9 +294,9 @@ say(words)
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Kitagawa and Tetenov (2018)](../docs/references.md) bounds the regret of empirical welfare
+# - [Kitagawa and Tetenov (2018)](../docs/references.md#kitagawa-and-tetenov-2018) bounds the regret of empirical welfare
 #   maximisation by the VC dimension, and shows that the rate cannot be improved.
-# - [Chen (2007)](../docs/references.md) surveys sieves in econometrics. Read its list of bases, and
+# - [Chen (2007)](../docs/references.md#chen-2007) surveys sieves in econometrics. Read its list of bases, and
 #   how closely each approximates a smooth curve.
 
 # %% [markdown] tags=["lesson"]

@@ -354,11 +354,11 @@ say(f"""**What to see.** The best constant dose is {curve.dose[curve.welfare.idx
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Mbakop and Tabord-Meehan (2021)](../docs/references.md) has both penalties, for a yes-or-no
+# - [Mbakop and Tabord-Meehan (2021)](../docs/references.md#mbakop-and-tabord-meehan-2021) has both penalties, for a yes-or-no
 #   treatment. It is the paper's closest parent.
-# - [Wainwright (2019)](../docs/references.md) proves the symmetrisation bound, and ties Rademacher
+# - [Wainwright (2019)](../docs/references.md#wainwright-2019) proves the symmetrisation bound, and ties Rademacher
 #   complexity to the VC dimension, in its chapter on uniform laws.
-# - [Andrews, Kitagawa and McCloskey (2024)](../docs/references.md) gives intervals for a chosen
+# - [Andrews, Kitagawa and McCloskey (2024)](../docs/references.md#andrews-kitagawa-and-mccloskey-2024) gives intervals for a chosen
 #   policy that allow for the winner's curse.
 
 # %% [markdown] tags=["lesson"]

@@ -257,11 +257,11 @@ run.show(
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Mbakop and Tabord-Meehan (2021)](../docs/references.md) proves an oracle inequality with no
+# - [Mbakop and Tabord-Meehan (2021)](../docs/references.md#mbakop-and-tabord-meehan-2021) proves an oracle inequality with no
 #   bandwidth, so its proof is the one to read first.
-# - [Athey and Wager (2021)](../docs/references.md) shows, for a yes-or-no treatment, that estimated
+# - [Athey and Wager (2021)](../docs/references.md#athey-and-wager-2021) shows, for a yes-or-no treatment, that estimated
 #   nuisances need not cost the rate.
-# - [Wainwright (2019)](../docs/references.md) has the concentration inequalities, Talagrand's among
+# - [Wainwright (2019)](../docs/references.md#wainwright-2019) has the concentration inequalities, Talagrand's among
 #   them.
 
 # %% [markdown] tags=["lesson"]

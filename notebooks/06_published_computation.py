@@ -41,7 +41,6 @@ import pandas as pd
 
 from cpl_lib import method
 from cpl_lib.app import Run, say
-from cpl_lib.app.quoting import quote
 from cpl_lib.method import plot_grid
 from cpl_lib.replication import PilotBound, jtpa, published
 from cpl_lib.replication.scorecard import SAVED_COLOUR_BAR
@@ -261,15 +260,13 @@ say(f"""The means are over the {len(train.y):,} rows that fitted the rule, whose
     duration is {train.t.mean():.2f} weeks. So few of the {len(test.y)} testing rows lie within h of
     a rule that a handful of people decide the choice of k.""")
 
-# %% tags=["hide-input"]
-quote(
-    published_weeks=means | {"observed_holdout": train.t.mean()},
-    bar=bar,
-    moves=moves,
-    objective=round(program.solve(h, k)[1], -4),
-    pilot={"r": bias.r, "V": bias.V, "bound": bias(0.1)},
-    saved_q=saved.round().join(gaps.round(1).add_prefix("gap ")),
-)
+# %%
+run.save_values(means | {"observed_holdout": train.t.mean()}, "published_means.csv")
+run.save(bar, "published_colour_bar.csv", index=True)
+run.save(pd.DataFrame(moves).T, "published_placebos.csv", index=True)
+run.save_values({"objective": program.solve(h, k)[1]}, "published_objective.csv")
+run.save_values({"r": bias.r, "V": bias.V, "bound": bias(0.1)}, "published_bias_bound.csv")
+run.save(saved.join(gaps.add_prefix("gap ")), "published_saved_q.csv", index=True)
 
 # %% [markdown] tags=["slide: What to remember"]
 # ## What to remember
@@ -283,10 +280,10 @@ quote(
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Kitagawa and Tetenov (2018)](../docs/references.md) write empirical welfare maximisation for a
+# - [Kitagawa and Tetenov (2018)](../docs/references.md#kitagawa-and-tetenov-2018) write empirical welfare maximisation for a
 #   binary treatment as a mixed integer program. See how integer variables encode each person's
 #   assignment exactly.
-# - [McCullough and Vinod (2003)](../docs/references.md) show, on a published estimate, how to check
+# - [McCullough and Vinod (2003)](../docs/references.md#mccullough-and-vinod-2003) show, on a published estimate, how to check
 #   what a solver returns before interpreting it.
 
 # %% [markdown] tags=["lesson"]

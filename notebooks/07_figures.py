@@ -47,9 +47,9 @@ from importlib.util import find_spec
 assert find_spec("cpl_lib"), "cpl_lib is missing: in a copy of the project, run ./run_all.sh lab"
 
 import numpy as np
+import pandas as pd
 
 from cpl_lib.app import Run, say
-from cpl_lib.app.quoting import quote
 from cpl_lib.replication import Exhibit, figures, jtpa, published_pair, scorecard, smoothness
 
 run = Run(quick, n_jobs)
@@ -185,19 +185,17 @@ planted
 # standard deviations high. Mean earnings in JTPA vary with the dose by less than one standard
 # deviation. At that height the estimate is 1 for both curves, so it is no evidence of a kink.
 
-# %% tags=["hide-input"]
+# %%
 choices = {}
 for fit in fits:
     for name, each in (("paper", fit), ("corrected", fit.with_end_correction())):
         found = {"bandwidth": each.bandwidth, "weeks": each.predict(data).mean()}
         choices[f"{fit.settings.penalty}_{name}"] = found
-quote(
-    card=card.set_index("id")[["paper", "ours", "verdict", "tolerance", "note"]].to_dict("index"),
-    choices=choices,
-    planted=planted,
-    log_v=np.log10(smoothness.readings(fits[0].sample, seed)).to_dict(),
-    detrending_ratio=smoothness.detrending_ratio(fits[0].sample, seed),
-)
+run.save(pd.DataFrame(choices).T, "stated_choices.csv", index=True)
+run.save(planted, "smoothness_planted.csv", index=True)
+run.save_values(smoothness.readings(fits[0].sample, seed), "smoothness_readings.csv")
+ratio = smoothness.detrending_ratio(fits[0].sample, seed)
+run.save_values({"ratio": ratio}, "smoothness_detrending.csv")
 
 # %% [markdown]
 # ## What to remember
@@ -210,12 +208,12 @@ quote(
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Clemens (2017)](../docs/references.md) separates a replication, which should give the same
+# - [Clemens (2017)](../docs/references.md#clemens-2017) separates a replication, which should give the same
 #   answer, from a robustness test, which need not. This notebook's published computation is the
 #   first kind, and the next notebook is the second.
-# - [Christensen and Miguel (2018)](../docs/references.md) survey transparency and reproducibility
+# - [Christensen and Miguel (2018)](../docs/references.md#christensen-and-miguel-2018) survey transparency and reproducibility
 #   in economics, and the practices that help.
-# - [Mbakop and Tabord-Meehan (2021)](../docs/references.md) choose $k$ for a binary treatment on
+# - [Mbakop and Tabord-Meehan (2021)](../docs/references.md#mbakop-and-tabord-meehan-2021) choose $k$ for a binary treatment on
 #   the JTPA data, among monotone rules. Hold their figures beside these.
 
 # %% [markdown] tags=["lesson"]

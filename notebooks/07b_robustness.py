@@ -39,7 +39,6 @@ import numpy as np
 import pandas as pd
 
 from cpl_lib.app import Run, say
-from cpl_lib.app.quoting import quote
 from cpl_lib.replication import CommonScore, headline, robustness, specifications
 from cpl_lib.support import stored
 
@@ -54,7 +53,7 @@ run = Run(quick, n_jobs)
 # split the sample into three folds, learn the rule on two, and let it assign doses in the third.
 #
 # The estimator is the doubly robust kernel estimator of [Colangelo and Lee
-# (2025)](../docs/references.md). If the rule gives person $i$ the dose $t$, and $Y_i$ is earnings
+# (2025)](../docs/references.md#colangelo-and-lee-2025). If the rule gives person $i$ the dose $t$, and $Y_i$ is earnings
 # before any cost, that person's score is
 #
 # $$
@@ -103,7 +102,7 @@ run.show(
 #
 # A cross-fitted estimate depends on the random split into folds. So we repeat it on five splits
 # $s$, take the median, and widen the interval by the variation between splits, as [Chernozhukov and
-# others (2018)](../docs/references.md) recommend:
+# others (2018)](../docs/references.md#chernozhukov-and-others-2018) recommend:
 #
 # $$
 # \tilde\theta = \operatorname{median}_s \hat\theta_s, \qquad
@@ -304,7 +303,7 @@ say(f"""The estimate minus the true gain ranges from {error.min():,.0f} to {erro
 #   $b = 1 - \mathbb{E}[\alpha^2] / \mathbb{E}[\tilde\alpha^2]$ measures how well it predicts who
 #   gets these two doses.
 #
-# [Chernozhukov and others](../docs/references.md) show that the bias in the estimated gap between
+# [Chernozhukov and others](../docs/references.md#chernozhukov-and-others-2022) show that the bias in the estimated gap between
 # the two doses satisfies
 #
 # $$
@@ -366,32 +365,11 @@ say(f"""**What to see.** In this split, one week leads eleven by {found.gap:,.0f
 # %%
 robustness.readable(table)
 
-# %% tags=["hide-input"]
-recorded = by_estimator.drop(headline.NO_LOCK_IN)
-effects = recorded.gain - recorded.cost_saved
-contain_zero = recorded.cost_saved.between(recorded.low, recorded.high)
-ipw = real[robustness.scope(real) == robustness.IPW]
-quote(
-    ipw_weeks=ipw.mean_weeks.agg(["min", "max"]),
-    ipw_by_form=ipw[ipw.cost == 200].groupby("estimator").mean_weeks.agg(sorted),
-    in_weeks=real[real.h_in == "weeks"].mean_weeks.agg(["min", "max"]),
-    effects={
-        "estimators": len(effects),
-        "least": effects.min(),
-        "most": effects.max(),
-        "contain_zero": contain_zero.sum(),
-    },
-    gains=main.to_dict("index"),
-    gains_table=headline.readable(main),
-    estimators=by_estimator.to_dict("index"),
-    estimators_table=headline.readable(by_estimator),
-    value_bandwidth=score.bandwidth,
-    kernel_centres=centres,
-    runs=counts | {"placebos_too_low": too_low},
-    scopes=by_scope.to_dict("index"),
-    families=robustness.summary(real).drop(columns=["nearly all at an end", "beat one week"]),
-    confounder=100 * found.strength(),
-)
+# %%
+kernels = centres.to_frame("mean weeks under the kernel")
+kernels["bandwidth (weeks)"] = [score.with_bandwidth(c).bandwidth for c in kernels.index]
+run.save(kernels, "kernel_centres.csv", index=True)
+run.save_values({"robustness value": found.strength()}, "sensitivity.csv")
 
 # %% [markdown] tags=["slide: What to remember"]
 # ## What to remember
@@ -404,11 +382,11 @@ quote(
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Simonsohn, Simmons and Nelson (2020)](../docs/references.md) propose the specification curve.
+# - [Simonsohn, Simmons and Nelson (2020)](../docs/references.md#simonsohn-simmons-and-nelson-2020) propose the specification curve.
 #   They also test the whole curve against shuffled data, which goes further than our placebos.
-# - [Cinelli and Hazlett (2020)](../docs/references.md) define the robustness value for a linear
+# - [Cinelli and Hazlett (2020)](../docs/references.md#cinelli-and-hazlett-2020) define the robustness value for a linear
 #   regression. Read it before the general bound that is used above.
-# - [Chernozhukov and others (2018)](../docs/references.md) explain cross-fitting, and why to repeat
+# - [Chernozhukov and others (2018)](../docs/references.md#chernozhukov-and-others-2018) explain cross-fitting, and why to repeat
 #   it over several splits and take the median.
 
 # %% [markdown] tags=["lesson"]

@@ -276,11 +276,11 @@ pd.DataFrame.from_dict(table, orient="index").round(2)
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Chen (2007)](../docs/references.md) surveys sieves, and how fast each kind approaches a smooth
+# - [Chen (2007)](../docs/references.md#chen-2007) surveys sieves, and how fast each kind approaches a smooth
 #   function.
-# - [Zhou, Athey and Wager (2023)](../docs/references.md) learns policy trees from doubly robust
+# - [Zhou, Athey and Wager (2023)](../docs/references.md#zhou-athey-and-wager-2023) learns policy trees from doubly robust
 #   scores, for a few treatments.
-# - [Bartlett and others (2019)](../docs/references.md) bounds the VC dimension of networks of these
+# - [Bartlett and others (2019)](../docs/references.md#bartlett-and-others-2019) bounds the VC dimension of networks of these
 #   units.
 
 # %% [markdown] tags=["lesson"]

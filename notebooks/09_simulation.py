@@ -439,11 +439,11 @@ say(f"""On the first design at h = 0.1, the bound is {printed:.2f} times the tru
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Morris, White and Crowther (2019)](../docs/references.md) show how to plan a simulation study,
+# - [Morris, White and Crowther (2019)](../docs/references.md#morris-white-and-crowther-2019) show how to plan a simulation study,
 #   and how to give each figure its Monte Carlo error.
-# - [Mbakop and Tabord-Meehan (2021)](../docs/references.md) have the Rademacher and holdout
+# - [Mbakop and Tabord-Meehan (2021)](../docs/references.md#mbakop-and-tabord-meehan-2021) have the Rademacher and holdout
 #   penalties for a binary treatment, where there is no bandwidth to choose.
-# - [Arlot and Celisse (2010)](../docs/references.md) survey what is known of cross-validation as a
+# - [Arlot and Celisse (2010)](../docs/references.md#arlot-and-celisse-2010) survey what is known of cross-validation as a
 #   way to choose a model.
 
 # %% [markdown] tags=["lesson"]

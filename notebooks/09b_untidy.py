@@ -222,11 +222,11 @@ say(f"""**What to see.** The worst of a design's three intervals is clearly unde
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Huber (1964)](../docs/references.md) shows what winsorising gains under symmetric noise. Under
+# - [Huber (1964)](../docs/references.md#huber-1964) shows what winsorising gains under symmetric noise. Under
 #   skew it changes what is estimated, which is why the default adds the tail back.
-# - [Hirshberg and Wager (2021)](../docs/references.md) choose weights that balance the errors which
+# - [Hirshberg and Wager (2021)](../docs/references.md#hirshberg-and-wager-2021) choose weights that balance the errors which
 #   an outcome model could make. The value's intervals build on that idea.
-# - [Morris, White and Crowther (2019)](../docs/references.md) explain how to plan a study like this
+# - [Morris, White and Crowther (2019)](../docs/references.md#morris-white-and-crowther-2019) explain how to plan a study like this
 #   one, and how many repetitions a figure for coverage needs.
 
 # %% [markdown] tags=["lesson"]

@@ -224,13 +224,13 @@ assert (cpl.load_policy(path).predict(people) == fit.predict(people)).all()
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Flores and others (2012)](../docs/references.md) estimates the Job Corps dose-response curve
+# - [Flores and others (2012)](../docs/references.md#flores-and-others-2012) estimates the Job Corps dose-response curve
 #   with the generalised propensity score.
-# - [Andrews, Kitagawa and McCloskey (2024)](../docs/references.md) corrects the winner's curse
+# - [Andrews, Kitagawa and McCloskey (2024)](../docs/references.md#andrews-kitagawa-and-mccloskey-2024) corrects the winner's curse
 #   without setting rows aside.
-# - [Hirshberg and Wager (2021)](../docs/references.md) weights a model's residuals for balance, in
+# - [Hirshberg and Wager (2021)](../docs/references.md#hirshberg-and-wager-2021) weights a model's residuals for balance, in
 #   place of dividing by a propensity score. `fit.value` builds on that idea.
-# - [Belloni, Chernozhukov and Hansen (2014)](../docs/references.md) shows why, among many controls,
+# - [Belloni, Chernozhukov and Hansen (2014)](../docs/references.md#belloni-chernozhukov-and-hansen-2014) shows why, among many controls,
 #   those that predict the dose must be kept as well as those that predict the outcome.
 
 # %% [markdown] tags=["lesson"]

@@ -186,13 +186,13 @@ fit.sensitivity(0.01).drop(columns="to_erase").round(3)
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Bhattacharya and Dupas (2012)](../docs/references.md) allocates a yes-or-no subsidy under a
+# - [Bhattacharya and Dupas (2012)](../docs/references.md#bhattacharya-and-dupas-2012) allocates a yes-or-no subsidy under a
 #   budget, and values the result.
-# - [Cameron and Miller (2015)](../docs/references.md) says when and how to cluster, and what goes
+# - [Cameron and Miller (2015)](../docs/references.md#cameron-and-miller-2015) says when and how to cluster, and what goes
 #   wrong with few clusters.
-# - [Mundlak (1978)](../docs/references.md) shows that a group's means, as controls, do the work of
+# - [Mundlak (1978)](../docs/references.md#mundlak-1978) shows that a group's means, as controls, do the work of
 #   its fixed effect.
-# - [Solon, Haider and Wooldridge (2015)](../docs/references.md) separates the reasons for using
+# - [Solon, Haider and Wooldridge (2015)](../docs/references.md#solon-haider-and-wooldridge-2015) separates the reasons for using
 #   survey weights.
 
 # %% [markdown] tags=["lesson"]

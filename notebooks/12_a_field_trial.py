@@ -299,9 +299,9 @@ say(f"""**What to see.** Each design has {falls.size().min()} samples of {steps.
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Anselin, Bongiovanni and Lowenberg-DeBoer (2004)](../docs/references.md) analyses the 1999
+# - [Anselin, Bongiovanni and Lowenberg-DeBoer (2004)](../docs/references.md#anselin-bongiovanni-and-lowenberg-deboer-2004) analyses the 1999
 #   harvest, with errors that are correlated in space where we cluster by strip.
-# - [Zhou, Athey and Wager (2023)](../docs/references.md) learns trees over a few arms, which is
+# - [Zhou, Athey and Wager (2023)](../docs/references.md#zhou-athey-and-wager-2023) learns trees over a few arms, which is
 #   another way to read six rates.
 
 # %% [markdown] tags=["lesson"]

@@ -11,13 +11,12 @@ from cpl_lib.app.cells import tags
 # Written out here, so that a change to the library's own list cannot weaken the test.
 CORE = ("support", "tables", "rules", "method", "replication")
 NOT_CORE = ("tables.reading", "replication.jobcorps")
-SCAFFOLDING = {  # what displays, saves and quotes results, and the lessons' example
+SCAFFOLDING = {  # what displays and saves results, and the lessons' example
     "old_paths",
     "app",
     "app.notebook",
     "app.outputs",
     "app.parameters",
-    "app.quoting",
     "course",
     "course.example",
     "course.pictures",

@@ -12,7 +12,7 @@ import pytest
 from helpers import ROOT, toy
 
 import cpl_lib as cpl
-from cpl_lib.app import chapters, cli, pages, pdf, quoting, report, runner
+from cpl_lib.app import chapters, cli, pages, pdf, references, report, report_numbers, runner
 from cpl_lib.practice.search.settings import Settings
 from cpl_lib.replication import headline, specifications
 from cpl_lib.simulation import findings, theorem_tests, theorems, variants
@@ -40,7 +40,7 @@ def test_links_to_a_section_name_one_of_its_pages_headings():
 
 @pytest.fixture(scope="module")
 def q():
-    return quoting.numbers()
+    return report_numbers.numbers()
 
 
 def test_the_report_has_the_notebooks_numbers_and_a_short_abstract(q):

@@ -4,7 +4,7 @@ import gc
 import io
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import asdict
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 from IPython import get_ipython
 from IPython.display import Image, Markdown, display
-from matplotlib import rc_context, style
+from matplotlib import cycler, pyplot, rc_context, style
 from matplotlib.figure import Figure
 
 from cpl_lib.app import outputs
@@ -21,6 +21,7 @@ from cpl_lib.app.parameters import assigned_names
 from cpl_lib.method.penalties.rademacher import require_draws
 from cpl_lib.replication import datasets, jtpa
 from cpl_lib.support import places
+from cpl_lib.support.drawing import PALETTE
 from cpl_lib.support.errors import require_integer, require_names
 from cpl_lib.support.workers import Workers
 
@@ -28,6 +29,13 @@ SCREEN_DPI = 100
 PRINT_DPI = {"png": 300, "pdf": 150}  # in a PDF, only smooth fields of colour are pixels
 SYNTHETIC = "Synthetic data"
 QUICK_DRAWS, QUICK_K = 4, 3
+STYLE = {  # so that a figure drawn in a cell matches the library's
+    "figure.figsize": (6.4, 3.4),
+    "figure.constrained_layout.use": True,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+}
 
 
 def say(text: str) -> None:
@@ -42,13 +50,15 @@ class Run:
         _refuse_misspelled_parameters()
         pd.set_option("display.max_rows", 200, "display.max_columns", 50)
         pd.set_option("display.max_colwidth", None)
-        style.use("default")  # the figures do not depend on the user's matplotlibrc
+        style.use(["default", STYLE])  # the figures do not depend on the user's matplotlibrc
         scheduler = os.environ.get("CPL_SCHEDULER") or None
-        self.quick, self.out = quick, places.output()
-        self.workers = Workers(n_jobs, places.cache(self.out), scheduler=scheduler)
+        self.quick = quick
+        self.out = outputs.notebook_folder(places.output())
+        self.workers = Workers(n_jobs, places.cache(places.output()), scheduler=scheduler)
         self.synthetic = SYNTHETIC if simulated else ""  # what to stamp on figures
         if quick:
-            say("**Quick run:** a smaller search than the parameters ask for, and no verdicts.")
+            say("""**Quick run.** The search is smaller than the parameters ask for, so treat the
+                results as a first look. Numbers that the text quotes are from a full run.""")
 
     @property
     def gives_verdicts(self) -> bool:
@@ -80,7 +90,8 @@ class Run:
             data = read(datasets.locate(source))
         except datasets.Unavailable as reason:
             self.synthetic = f"SYNTHETIC STAND-IN, not the {source.name} data"
-            say(f"**{self.synthetic}:** {reason}. Nothing below is evidence about {source.name}.")
+            say(f"""**{self.synthetic}:** {reason}. Nothing below is evidence about {source.name}.
+                The text describes the real data, so it may not fit these outputs.""")
             return stand_in()
         say(f"Data: the real {source.name} extract (SHA-256 `{source.sha256[:12]}…`, checked).")
         return data
@@ -92,6 +103,7 @@ class Run:
 
         `alt` describes it to a reader who cannot see it. `simulated` stamps it as synthetic.
         """
+        pyplot.close(figure)  # or the notebook would show it a second time
         synthetic = SYNTHETIC if simulated else self.synthetic
         if stamp := "; ".join(filter(None, [synthetic, "quick run" if self.quick else ""])):
             foot = figure.bbox.height / 10  # a legend there would be written over
@@ -109,12 +121,16 @@ class Run:
             figure.clear()
             gc.collect()  # the figure's cycles would keep its print-sized buffers alive
 
-    def save(self, table: pd.DataFrame, name: str) -> None:
-        """Write a table under results/, labelled if its data are synthetic."""
+    def save(self, table: pd.DataFrame, name: str, index: bool = False) -> None:
+        """Write a table under results/, with its row labels if `index`. Synthetic data say so."""
         table = table.assign(data=self.synthetic) if self.synthetic else table
-        outputs.write(
-            self.out / "results" / name, table.to_csv(index=False, lineterminator="\n").encode()
-        )
+        text = table.to_csv(index=index, lineterminator="\n")
+        outputs.write(self.out / "results" / name, text.encode())
+
+    def save_values(self, values: Mapping[str, float] | pd.Series, name: str) -> None:
+        """Write named numbers under results/, in the columns `name` and `value`."""
+        column = pd.Series(dict(values), dtype=object, name="value")  # counts stay integers
+        self.save(column.rename_axis("name").to_frame(), name, index=True)
 
     def writing(self, name: str) -> AbstractContextManager[Path]:
         """The path for a file that something else writes, once nobody's work is in its way."""

@@ -18,6 +18,7 @@ from cpl_lib.support.errors import InputError
 from cpl_lib.support.writing import write_atomically
 
 RECORD, ASIDE = ".cpl-written", "replaced"
+BY_HAND = "by_hand"
 # The first release kept no list. It wrote only these, and last the report, just after run.json.
 FIRST_RELEASE = re.compile(
     r"index\.html|rule\.json|doses\.csv|notebooks/\d\d_\w+\.(ipynb|html)"
@@ -77,6 +78,12 @@ def is_ours(path: Path) -> bool:
 
 def written_in(folder: Path) -> list[Path]:
     return sorted({folder / line.split(" ", 2)[-1] for line in _lines(folder) if line})
+
+
+def notebook_folder(out: Path) -> Path:
+    """Where a notebook writes. If it is run by hand, it leaves a finished report in `out` alone."""
+    has_report = (out / "results" / "run.json").exists()
+    return out / BY_HAND if has_report and "CPL_COMMAND" not in os.environ else out
 
 
 def prepare(out: Path, names: list[str]) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.image import imread
 
-from cpl_lib.app import outputs, report
+from cpl_lib.app import outputs, references, report, report_numbers
 from cpl_lib.app.chapters import EVERY, PAPER
 from cpl_lib.app.runner import SAME_DIGITS, run_notebooks
 from cpl_lib.replication import datasets
@@ -69,11 +69,8 @@ def replicate(
     if canonical and checkout:
         changed = refresh_figures(out / "figures", checkout / "figures", refresh)
         print(f"figures/: {', '.join(changed)} updated." if changed else "figures/ is up to date.")
-    for name in names if refresh else []:
-        executed = (out / "notebooks" / f"{name}.ipynb").read_bytes()
-        write_atomically(places.NOTEBOOKS / f"{name}.ipynb", executed)
     if refresh and checkout:
-        write_atomically(checkout / "docs" / "replication.md", report.full_report().encode())
+        _commit_outputs(out, checkout)
     if real and not quick:
         card = pd.read_csv(out / "results" / "scorecard.csv")
         for computation, rows in card.groupby("computation", sort=False):
@@ -88,6 +85,17 @@ def replicate(
         print(f"{how}: the specifications and the two simulation studies.")
         print("Every other result was computed in this run.")
     print(f"Report: {out / 'index.html'}")
+
+
+def _commit_outputs(out: Path, checkout: Path) -> None:
+    """Rewrite the checkout's notebooks, result files and generated pages from this run."""
+    for name in EVERY:
+        executed = out / "notebooks" / f"{name}.ipynb"
+        write_atomically(places.NOTEBOOKS / executed.name, executed.read_bytes())
+    for name in report_numbers.FILES:
+        write_atomically(report_numbers.COMMITTED / name, (out / "results" / name).read_bytes())
+    write_atomically(checkout / "docs" / "replication.md", report.full_report().encode())
+    write_atomically(checkout / "docs" / "references.md", references.page().encode())
 
 
 def refresh_figures(new: Path, committed: Path, told: bool = False) -> list[str]:

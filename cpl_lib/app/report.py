@@ -4,7 +4,7 @@ import hashlib
 import json
 import platform
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 from nbformat import v4
 
-from cpl_lib.app import book, cells, outputs, pages, quoting
+from cpl_lib.app import book, cells, outputs, pages, report_numbers
 from cpl_lib.app.chapters import PARTS
 from cpl_lib.app.parameters import parameters_used
 from cpl_lib.replication import datasets
@@ -58,9 +58,9 @@ def verify_studies() -> dict[str, dict[str, Any]]:
     return {name: stored.verify(places.STUDIES / f"{name}.csv") for name in STORED}
 
 
-def full_report(executed: Iterable[Path] = ()) -> str:
-    """docs/replication.md, with the numbers of these notebooks, or else the committed ones."""
-    return pages.render("report.md", numbers=quoting.numbers(executed)) + "\n"
+def full_report(results: Path = report_numbers.COMMITTED) -> str:
+    """docs/replication.md, with the numbers in this folder of result files."""
+    return pages.render("report.md", numbers=report_numbers.numbers(results)) + "\n"
 
 
 def write_replication(
@@ -74,10 +74,12 @@ def write_replication(
     data = {source.file: none if why else source.sha256 for source, why in lacking.items()}
     executed = {name: out / "notebooks" / f"{name}.ipynb" for name in names}
     changed = sorted(set(parameters) - HARMLESS)
+    # The words of the abstract and the report were written for the real data and the defaults.
+    as_written = not (changed or lacking[datasets.JTPA])
+    results = out / "results" if as_written else report_numbers.COMMITTED
     front = pages.render(
         "replication.md",
-        # The abstract's words were written for the default settings.
-        numbers=quoting.numbers(() if changed else executed.values()),
+        numbers=report_numbers.numbers(results),
         real=not lacking[datasets.JTPA],
         cause=lacking[datasets.JTPA],
         quick=bool(parameters.get("quick")),
@@ -88,9 +90,7 @@ def write_replication(
         results=sorted(path.name for path in (out / "results").glob("*.csv")),
         record=write_record(out, names, data),
     )
-    # The report's words, too, were written for the real data and the default settings.
-    as_written = not (changed or lacking[datasets.JTPA])
-    sources = book.gather(executed, report=full_report(executed.values()) if as_written else None)
+    sources = book.gather(executed, report=full_report(results) if as_written else None)
     pages.build(sources | {"index.md": front.encode()}, out, book.TITLE)
 
 

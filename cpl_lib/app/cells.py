@@ -13,6 +13,7 @@ from cpl_lib.app import solutions
 LINK = re.compile(r"(?<!!)\[([^][]+)\]\((?!https?:|#)([^)#\s]+)(#[^)]*)?\)")
 SOLUTION = re.compile(r"<details>.*?</details>", re.DOTALL)
 FOR_PROGRAMS = "application/vnd."  # kinds of output that a page cannot draw
+ALT = "alt: "  # starts a tag that describes a figure which `run.show` does not show
 FOLDED = {"parameters", "injected-parameters"}
 
 
@@ -31,6 +32,8 @@ def for_page(cell: NotebookNode, keep: Callable[[str], bool], code: bool = True)
     if cell.cell_type == "markdown":
         cell.source = unlink(solutions.with_results(cell), keep)
         return cell
+    for alt in (tag.removeprefix(ALT) for tag in tags(cell) if tag.startswith(ALT)):
+        cell.metadata["mystnb"] = {"image": {"alt": alt}}
     cell.source = without_display(cell.source) if code else ""
     folded = ["hide-input"] if tags(cell) & (FOLDED | {"hide-input"}) else []
     cell.metadata["tags"] = folded if cell.source else ["remove-input"]
@@ -54,6 +57,7 @@ def without_display(source: str) -> str:
             figure = call.args[0]
             text = " " * figure.col_offset + str(ast.get_source_segment(source, figure))
             shown = [text.lstrip() if figure.lineno == call.lineno else textwrap.dedent(text)]
+            shown = ["plt.show()"] if isinstance(figure, ast.Name) else shown
         elif call := _calls(statement, "say"):
             read = sorted(made & {each.id for each in ast.walk(call) if isinstance(each, ast.Name)})
             shown = [f"# The text below reports on: {', '.join(read)}"] if read else []

@@ -1,6 +1,7 @@
 """The notebooks and the docs, in the order of reading."""
 
 TOUR, THEORY, FINDING, OWN_DATA = "00_tour", "05b_theory", "07b_robustness", "10_your_own_data"
+ONE_PAGE = "05c_one_page"
 STEPS = [
     "01_data_preparation",
     "02_nuisance_fitting",
@@ -13,7 +14,7 @@ APPLIED = [OWN_DATA, "11_a_real_study", "12_a_field_trial"]
 FURTHER = ["08_policy_classes", "09_simulation", "09b_untidy", *APPLIED]
 PAPER = STEPS + REPLICATION  # what ./run_all.sh runs
 SHARE_FITS = [STEPS[-1], REPLICATION[1]]  # the second reads the first's fits from the cache
-EVERY = [TOUR, *STEPS, THEORY, *REPLICATION, *FURTHER]
+EVERY = [TOUR, *STEPS, THEORY, ONE_PAGE, *REPLICATION, *FURTHER]
 DECKS = {
     "slides.ipynb": ("Lecture 1: who should get how much?", [TOUR, STEPS[0]]),
     "slides_2.ipynb": ("Lecture 2: valuing a rule", STEPS[1:3]),
@@ -32,7 +33,7 @@ def _docs(*names: str) -> list[str]:
 
 
 PARTS = {
-    "The method": _notebooks(TOUR, *STEPS, THEORY),
+    "The method": _notebooks(TOUR, *STEPS, THEORY, ONE_PAGE),
     "The replication": _notebooks(*REPLICATION) + _docs("replication"),
     "Further": _notebooks(*FURTHER) + _docs("your-data", "files", "real-studies"),
     "For study": _docs("notation", "references", "teaching") + list(DECKS),

@@ -85,7 +85,7 @@ def main(arguments: list[str]) -> None:
     elif word in ("test", "lab"):
         set_up(word)
         os.chdir(ROOT)
-        become(*(["pytest"] if word == "test" else ["jupyterlab", "notebooks"]), *rest)
+        become("pytest" if word == "test" else "cpl_lib.app.lab", *rest)
     else:
         from cpl_lib.app.cli import parser
 

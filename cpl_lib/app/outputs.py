@@ -106,7 +106,7 @@ def _make_way_after_upgrade(out: Path) -> None:
                 name = path.relative_to(out).as_posix()
                 latest = finished + REPORT_SECONDS if name == "index.html" else finished
                 if FIRST_RELEASE.fullmatch(name) and path.stat().st_mtime <= latest:
-                    _move(path, out / ASIDE / name)
+                    set_aside(path, out / ASIDE / name)
             print(f"An earlier release's results were moved to {out / ASIDE}.", file=sys.stderr)
 
 
@@ -114,14 +114,15 @@ def _make_way(path: Path) -> None:
     """A command stops. A notebook that is run by hand goes on, and sets the file aside."""
     require_free([path])
     if not is_free(path):
-        _move(path, path.parent / ASIDE / path.name)
+        set_aside(path, path.parent / ASIDE / path.name)
         print(f"The {path.name} that was there is now in the folder {ASIDE}.", file=sys.stderr)
 
 
-def _move(path: Path, target: Path) -> None:
+def set_aside(path: Path, target: Path) -> Path:
+    """Move a file to `target`, or to a numbered name beside it if that is taken."""
     names = (target.with_stem(f"{target.stem}-{n}") if n > 1 else target for n in count(1))
     target.parent.mkdir(parents=True, exist_ok=True)
-    path.rename(next(name for name in names if not name.exists()))
+    return path.rename(next(name for name in names if not name.exists()))
 
 
 def _holds(path: Path, content: bytes) -> bool:

@@ -3,8 +3,10 @@
 import json
 import os
 
+import pandas as pd
 import pytest
 from helpers import toy
+from matplotlib.figure import Figure
 
 from cpl_lib import InputError
 from cpl_lib.app import Run, cli, outputs, pages
@@ -101,3 +103,27 @@ def test_the_first_releases_results_are_set_aside_unless_edited(tmp_path, as_com
         outputs.prepare(tmp_path, ["doses.csv"])
     assert (tmp_path / "doses.csv").exists() == edited and (tmp_path / "notes.txt").exists()
     assert len(contents(tmp_path)) == 4
+
+
+def test_a_notebook_run_by_hand_leaves_a_finished_replication_intact(tmp_path, monkeypatch):
+    def save_everything(number):
+        run = Run(quick=True)
+        run.save(pd.DataFrame({"h": [number]}), "grid.csv")
+        run.show(Figure(figsize=(number, 1)), "figure_1")
+        with run.writing("rule.json") as path:
+            path.write_text(str(number))
+        return run
+
+    def files():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    monkeypatch.setenv("CPL_OUT", str(tmp_path))
+    assert save_everything(1).out == tmp_path  # there is no report to protect yet
+    outputs.write(tmp_path / "results" / "run.json", b"{}")
+    finished = files()
+    by_hand = save_everything(2)
+    assert finished.items() < files().items()
+    assert (tmp_path / "by_hand" / "results" / "grid.csv").read_text() == "h\n2\n"
+    assert by_hand.workers.cache == tmp_path / "cache"
+    monkeypatch.setenv("CPL_COMMAND", "replicate")
+    assert save_everything(3).out == tmp_path

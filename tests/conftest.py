@@ -51,6 +51,18 @@ def real_jtpa():
         pytest.skip("no real JTPA data, so this comparison with the paper was skipped")
 
 
+@pytest.fixture(scope="session")
+def gurobi():
+    """The module gurobipy, if it can solve anything. Its bundled licence has an expiry date."""
+    gurobipy = pytest.importorskip("gurobipy")
+    try:
+        with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.Model(env=env) as model:
+            model.optimize()
+    except gurobipy.GurobiError as error:
+        pytest.skip(f"Gurobi has no valid licence ({error}). A newer gurobipy brings a new one.")
+    return gurobipy
+
+
 @pytest.fixture
 def computed(monkeypatch):
     """The tasks that were really run."""

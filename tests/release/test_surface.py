@@ -103,7 +103,9 @@ def test_a_lost_name_flag_or_parameter_and_a_changed_default_are_reported(monkey
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("keyword", "value"), [(k, v) for k in CHOICES for v in CHOICES[k]])
-def test_each_documented_choice_gives_the_documented_result(keyword, value):
+def test_each_documented_choice_gives_the_documented_result(keyword, value, request):
+    if value == "gurobi":
+        request.getfixturevalue("gurobi")
     further = {
         name.removeprefix("keyword "): ast.literal_eval(default)
         for name, default in RELEASE["settings"]["learn_policy"].items()

@@ -1,4 +1,3 @@
-import gurobipy as gp
 import numpy as np
 import pytest
 from scipy import optimize
@@ -13,7 +12,7 @@ def stand_in():
     return jtpa.cut(jtpa.stand_in())
 
 
-def solve_relaxed_program(program, h, k):
+def solve_relaxed_program(gp, program, h, k):
     n, dose = len(program.y), program.scales.treatment
     with gp.Env(params={"OutputFlag": 0}) as env, gp.Model(env=env) as model:
         theta = model.addMVar((3, k + 1), ub=dose.high)
@@ -37,9 +36,9 @@ def solve_relaxed_program(program, h, k):
 
 
 @pytest.mark.parametrize(("first", "h", "k"), [(0, 0.1, 4), (100, 0.19, 2), (200, 0.15, 5)])
-def test_the_closed_form_solves_the_relaxed_program(stand_in, first, h, k):
+def test_the_closed_form_solves_the_relaxed_program(gurobi, stand_in, first, h, k):
     program = published.Program.of(stand_in, 100).subset(np.arange(first, first + 24))
-    objective, doses = solve_relaxed_program(program, h, k)
+    objective, doses = solve_relaxed_program(gurobi, program, h, k)
     assert program.solve(h, k)[1] == pytest.approx(objective, abs=0.02)
     np.testing.assert_allclose(program.doses(h)[0], doses, atol=2e-3)
 

@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import gurobipy
 import literal
 import numpy as np
 import pandas as pd
@@ -40,7 +39,7 @@ def test_a_planted_optimum_is_recovered_among_decoys(scores, rules):
     ("rules", "h", "k", "first"),
     [(FALLING, 0.15, 2, 0), (FALLING, 0.3, 4, 20), (Separable({"a": "increasing"}), 0.3, 2, 40)],
 )
-def test_the_solver_reaches_gurobis_proven_optimum(scores, rules, h, k, first):
+def test_the_solver_reaches_gurobis_proven_optimum(gurobi, scores, rules, h, k, first):
     few = scores.subset(np.arange(first, first + 16))
     ours = fit_cells(few, cell(h, k), Search(rules)).grid.welfare[0]
     exact = fit_cells(few, cell(h, k), Search(rules, solver="gurobi", time_limit=300))
@@ -88,13 +87,13 @@ def test_screening_all_draws_at_once_gives_each_draws_own_sums(scores):
 
 @pytest.mark.thorough
 @pytest.mark.slow
-def test_gurobi_improves_on_a_poor_start(scores):
+def test_gurobi_improves_on_a_poor_start(gurobi, scores):
     few, feeble = scores.subset(np.arange(16)), Search(FALLING, effort=1e-3)
     exact = fit_cells(few, cell(0.05, 3), replace(feeble, solver="gurobi", time_limit=300)).grid
     assert exact.welfare[0] > fit_cells(few, cell(0.05, 3), feeble).grid.welfare[0] + 1e-3
 
 
-def test_a_problem_past_the_licence_names_the_default_solver():
+def test_a_problem_past_the_licence_names_the_default_solver(gurobi):
     try:
         learn(toy(2100), solver="gurobi", time_limit=0.1, penalty=None, complexities=[1])
     except InputError as error:
@@ -104,6 +103,8 @@ def test_a_problem_past_the_licence_names_the_default_solver():
 
 
 def test_without_a_licence_only_gurobi_stops(monkeypatch):
+    gurobipy = pytest.importorskip("gurobipy")
+
     def refuse(**_):
         raise gurobipy.GurobiError(10009, "License expired")
 
@@ -113,7 +114,7 @@ def test_without_a_licence_only_gurobi_stops(monkeypatch):
     assert learn(toy(100)).k in (1, 2)
 
 
-def test_the_summary_reports_gurobis_bound():
+def test_the_summary_reports_gurobis_bound(gurobi):
     fit = learn(toy(50), solver="gurobi", time_limit=0.5, bandwidths=[0.5], complexities=[1])
     assert (fit.grid.welfare_bound >= fit.grid.welfare).all()
     assert "proven bound" in " ".join(repr(fit).split())

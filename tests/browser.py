@@ -17,6 +17,12 @@ PROSE = """() => {
     copy.querySelectorAll("pre, code, script, mjx-container, .text_html").forEach(e => e.remove());
     return copy.textContent;
 }"""
+# Whether anything in the article is cut off at its side, with no hint that it scrolls.
+CUT_OFF = """() => [...document.querySelectorAll("article :is(div, pre)")].some(each =>
+    each.scrollWidth > each.clientWidth + 2 && getComputedStyle(each).overflowX != "visible"
+    && each.querySelector("mjx-container, table")
+    && !each.previousElementSibling?.matches(".scroll-hint"))"""
+NEXT_FRAME = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
 
 
 @contextmanager
@@ -55,6 +61,9 @@ def faults(page, file):
         page.set_viewport_size({"width": width, "height": 800})
         if page.evaluate("document.documentElement.scrollWidth") > width:
             found.append(f"too wide for a {name}")
+        page.evaluate(NEXT_FRAME)
+        if page.evaluate(CUT_OFF):
+            found.append(f"a formula or a table is cut off on a {name}")
     for event, listener in listeners.items():
         page.remove_listener(event, listener)
     return found

@@ -2,6 +2,7 @@
 
 import base64
 import posixpath
+import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
@@ -101,9 +102,10 @@ def write_problems(names: Sequence[str], out: Path) -> None:
     """`cpl problems`: the notebooks without their solutions. One with answers in it is kept."""
     _refuse_the_sources(out)
     numbers = {name.partition("_")[0]: name for name in EVERY}
-    for name in names:
-        require_choice("notebook", name.partition("_")[0], numbers)
-    for name in [numbers[each.partition("_")[0]] for each in names] or EVERY:
+    wanted = [_number(name) for name in names]
+    for number in wanted:
+        require_choice("notebook", number, numbers)
+    for name in [numbers[number] for number in wanted] or EVERY:
         whole = read(places.NOTEBOOKS / f"{name}.ipynb")
         content = as_source([each for cell in whole for each in cells.as_problems(cell)])
         target = out / f"{name}.ipynb"
@@ -112,6 +114,12 @@ def write_problems(names: Sequence[str], out: Path) -> None:
         else:
             print(f"Kept {target}, which may hold answers. For a blank one, add --overwrite.")
     print(f"Problem sets: {out}")
+
+
+def _number(name: str) -> str:
+    """A notebook's number as its file has it: 2 is 02, and 5b is 05b."""
+    number = Path(name).stem.partition("_")[0].lower()
+    return re.sub(r"^(\d)(?!\d)", r"0\1", number)
 
 
 def _refuse_the_sources(out: Path) -> None:

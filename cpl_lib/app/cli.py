@@ -92,7 +92,7 @@ def parser() -> argparse.ArgumentParser:
     add("--data", metavar="DIR", help="a folder with the real data (or set CPL_DATA)")
     add("--offline", action="store_true", help="never download (or set CPL_OFFLINE=1)")
     add("-p", "--parameter", **PAIRS, help="set a notebook parameter, as in -p draws 20")
-    add("--all", action="store_true", help="also run the tour, the theory, and 08 to 12")
+    add("--all", action="store_true", help="also run notebooks 00, 05b, 05c and 08 to 12")
     add(
         "--from-scratch",
         action="store_true",
@@ -160,7 +160,7 @@ def parser() -> argparse.ArgumentParser:
     command("pdf", _pdf, purpose, places.output() / "replication.pdf", False)
     purpose = "Write the notebooks without their solutions."
     add = command("problems", _problems, purpose, places.output() / "problems", False)
-    add("notebooks", nargs="*", metavar="NUMBER", help="such as 02 05b (default: all)")
+    add("notebooks", nargs="*", metavar="NUMBER", help="such as 2 5b (default: all)")
 
     purpose = "Write the take-home project's brief and data."
     add = command("project", _project, purpose, places.output() / "project", False)

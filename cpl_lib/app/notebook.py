@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 from IPython import get_ipython
 from IPython.display import Image, Markdown, display
-from matplotlib import cycler, pyplot, rc_context, style
+from matplotlib import pyplot, rc_context, rcsetup, style
 from matplotlib.figure import Figure
 
 from cpl_lib.app import outputs
@@ -32,7 +32,7 @@ QUICK_DRAWS, QUICK_K = 4, 3
 STYLE = {  # so that a figure drawn in a cell matches the library's
     "figure.figsize": (6.4, 3.4),
     "figure.constrained_layout.use": True,
-    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.prop_cycle": rcsetup.cycler(color=PALETTE),
     "axes.spines.top": False,
     "axes.spines.right": False,
 }

@@ -20,7 +20,7 @@ from markupsafe import Markup
 from sphinx.application import Sphinx
 from sphinx.util.docutils import docutils_namespace, patch_docutils
 
-from cpl_lib.app import outputs
+from cpl_lib.app import excerpts, outputs
 from cpl_lib.support.errors import NotebookError
 from cpl_lib.support.writing import write_atomically
 
@@ -40,10 +40,11 @@ SETTINGS: dict[str, Any] = {
     "html_theme": "sphinx_book_theme",
     "html_static_path": [str(TEMPLATES / "static")],
     "html_css_files": ["pages.css"],
+    "html_js_files": ["scrolling.js"],
     "html_context": {"default_mode": "light"},  # the figures are drawn on white
     "html_copy_source": False,
     "html_use_index": False,
-    "html_show_search_summary": False,  # a page on disk may not fetch another
+    "html_show_search_summary": False,  # see excerpts.py
     "html_theme_options": {
         "use_download_button": False,
         "use_fullscreen_button": False,
@@ -111,11 +112,13 @@ def build(sources: Mapping[str, bytes], out: Path, title: str, strict: bool = Fa
             places = (source, None, built, Path(folder, "trees"))
             sphinx = Sphinx(*places, "html", settings, status=None, warning=said)
             sphinx.connect("html-page-context", _choose_layout)
+            prose = excerpts.collect(sphinx)
             sphinx.build()
         if strict and said.getvalue():
             complaints = said.getvalue().replace(f"{source}{os.sep}", "")
             raise NotebookError(f"The pages have warnings, so none was written:\n{complaints}")
         _add_mathjax(built / "_static" / "mathjax")
+        write_atomically(built / "_static" / excerpts.SCRIPT, excerpts.as_script(prose))
         _publish(built, out)
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 from nbformat import v4
 
-from cpl_lib.app import book, cells, outputs, pages, report_numbers
+from cpl_lib.app import book, cells, outputs, pages, references, report_numbers
 from cpl_lib.app.chapters import PARTS
 from cpl_lib.app.parameters import parameters_used
 from cpl_lib.replication import datasets
@@ -60,7 +60,8 @@ def verify_studies() -> dict[str, dict[str, Any]]:
 
 def full_report(results: Path = report_numbers.COMMITTED) -> str:
     """docs/replication.md, with the numbers in this folder of result files."""
-    return pages.render("report.md", numbers=report_numbers.numbers(results)) + "\n"
+    numbers = report_numbers.numbers(results)
+    return pages.render("report.md", numbers=numbers, references=references.read())
 
 
 def write_replication(

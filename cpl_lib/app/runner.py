@@ -30,8 +30,8 @@ from cpl_lib.support.errors import InputError, NotebookError, require_names
 
 FORGET = "get_ipython().reset()"  # run last, so that no variable reaches the next notebook
 WIDGET = "application/vnd.jupyter.widget-view+json"
-# NumPy's AVX-512 routines round differently, which moves some printed digits of notebooks 00 and
-# 08. The committed outputs are made and compared without them, so that x86 processors agree.
+# NumPy's AVX-512 routines round differently, which moves some digits of the default
+# estimator. The committed outputs are made and compared without them, so that x86 processors agree.
 SAME_DIGITS = {"NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR"}
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},

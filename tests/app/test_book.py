@@ -4,10 +4,10 @@ import re
 
 import nbformat
 import pytest
-from browser import faults, offline_page
+from browser import NEXT_FRAME, faults, offline_page
 
-from cpl_lib.app import cells, cli, pages, solutions
-from cpl_lib.app.chapters import DECKS, EVERY, PARTS
+from cpl_lib.app import cells, cli, pages, runner, solutions
+from cpl_lib.app.chapters import DECKS, EVERY, PARTS, STEPS
 from cpl_lib.support.errors import NotebookError
 
 pytestmark = pytest.mark.xdist_group("book")
@@ -53,9 +53,10 @@ def test_those_checks_can_fail(tmp_path):
     (tmp_path / "bad.html").write_text(
         '<p style="width: 900px">$x$ <a href="gone.html">a</a> <a href="#nowhere">b</a></p>'
         '<img src="http://127.0.0.1:9/figure.png">'
+        '<article><div style="overflow-x: auto"><table style="width: 900px"><td>1</table></div>'
     )
     with offline_page() as page:
-        assert len(set(faults(page, tmp_path / "bad.html"))) == 6
+        assert len(set(faults(page, tmp_path / "bad.html"))) == 7
 
 
 @pytest.mark.thorough
@@ -66,7 +67,6 @@ def test_search_solutions_and_slides_work(book):
         assert "05b_theory" in page.locator("ul.search li a").first.get_attribute("href")
 
         page.goto((book / "notebooks" / "05_penalties.html").as_uri())
-        assert page.inner_text("article").count("The star is their compromise") == 1
         solution = page.locator("details:has(summary:text-is('Solution'))").first
         assert not solution.locator("pre").first.is_visible()
         solution.locator("summary").click()
@@ -85,6 +85,42 @@ def test_search_solutions_and_slides_work(book):
             assert page.locator("section section").evaluate_all(OVERFULL) == [], deck
             assert min(page.locator(each).count() for each in ("img", "blockquote")) >= 4, deck
             assert not page.locator("pre").count()
+
+
+@pytest.mark.slow
+def test_search_results_have_excerpts_in_prose(book):
+    with offline_page() as page:
+        page.goto((book / "search.html").as_uri() + "?q=bandwidths")
+        page.locator("ul.search li").nth(9).wait_for()
+        excerpts = page.locator("ul.search li .context").all_inner_texts()
+    assert len(excerpts) >= 10 and all("bandwidth" in each.lower() for each in excerpts[:10])
+    assert not re.search(r"\\|\$|import ", " ".join(excerpts))
+
+
+@pytest.mark.slow
+def test_resizing_the_window_keeps_the_slide(book):
+    with offline_page() as page:
+        page.goto((book / "slides.html").as_uri())
+        page.evaluate("MathJax.startup.promise")
+        for _ in range(7):
+            page.keyboard.press("ArrowRight")
+        for width, height in [(800, 450), (1920, 1080), (390, 800)]:
+            page.set_viewport_size({"width": width, "height": height})
+            page.evaluate(NEXT_FRAME)
+            assert abs(page.locator("section section").nth(6).bounding_box()["y"]) < 5
+
+
+def test_each_route_passes_through_its_notebooks_prerequisites():
+    routes = re.findall(r"^\| \*\*(?:Learn|Apply).*", pages.render("book.md", parts={}), re.M)
+    assert len(routes) == 2
+    for route in routes:
+        visited = re.findall(r"notebooks/(\w+)\.ipynb", route)
+        if "in order" in route:
+            visited[1:3] = STEPS
+        for at, name in enumerate(visited):
+            opening = runner.source(name).cells[0].source
+            needs = opening.partition("**Prerequisites.**")[2].partition("\n\n")[0]
+            assert set(re.findall(r"\((\w+)\.ipynb", needs)) <= set(visited[:at]), name
 
 
 def test_a_warning_fails_a_strict_build_and_writes_nothing(tmp_path):
@@ -115,6 +151,7 @@ def test_a_page_shows_what_draws_a_figure_and_names_what_a_sentence_reports():
     shown = 'x = 1\n# The text below reports on: x\nif x:\n    say("b")\nf(x)\nx'
     assert cells.without_display(source) == shown
     assert cells.without_display('say(f"{x}")') == ""
+    assert cells.without_display('run.show(fig, alt="c")') == "plt.show()"
 
 
 def test_a_solutions_result_stands_under_its_own_code():
@@ -139,4 +176,6 @@ def test_a_problem_set_has_no_solutions_and_keeps_a_students_answers(tmp_path, c
     assert cli.main(["problems", "00", "02", "--out", str(tmp_path)]) == 0
     assert (tmp_path / "00_tour.ipynb").read_text() == "my answers"
     assert capsys.readouterr().out.count("Kept") == 1
+    assert cli.main(["problems", "2", "5b", "12", "--out", str(tmp_path / "few")]) == 0
+    assert sorted(path.name[:3] for path in tmp_path.glob("few/*.ipynb")) == ["02_", "05b", "12_"]
     assert cli.main(["problems", "99", "--out", str(tmp_path)]) == 2

@@ -1,6 +1,7 @@
 """Synthetic data with a known best rule, and short ways to call the product."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -54,6 +55,11 @@ def python(*arguments, cwd=ROOT, **environment):
         encoding="utf-8",
         errors="replace",
     )
+
+
+def anchor(heading):
+    """The id that GitHub and the book give a Markdown heading."""
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
 
 
 def true_mean(doses, rows):

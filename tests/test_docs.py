@@ -9,7 +9,7 @@ import shlex
 
 import numpy as np
 import pytest
-from helpers import ROOT, toy
+from helpers import ROOT, anchor, toy
 
 import cpl_lib as cpl
 from cpl_lib.app import chapters, cli, pages, pdf, references, report, report_numbers, runner
@@ -33,9 +33,18 @@ def test_links_to_a_section_name_one_of_its_pages_headings():
     for page, text in sources.items():
         for target, section in re.findall(r"\]\((?!http)([^)#]+\.md)?#([^)]+)\)", text):
             linked = (page.parent / target if target else page).read_text("utf-8")
-            headings = re.findall(r"^#+ (.+)", linked.lower(), re.MULTILINE)
-            anchors = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
-            assert section in anchors, f"{page.name}: {target}#{section}"
+            headings = re.findall(r"^#+ (.+)", linked, re.MULTILINE)
+            assert section in map(anchor, headings), f"{page.name}: {target}#{section}"
+
+
+def test_the_references_are_written_from_the_bibtex_file():
+    assert TEXT[ROOT / "docs" / "references.md"] == references.page(), "run_all.sh --refresh"
+    entries = references.read()
+    assert len({each.label for each in entries.values()}) == len(entries)
+    assert entries["kitagawa2018"].text == (
+        "Kitagawa, T. and Tetenov, A. (2018). Who should be treated? Empirical welfare "
+        "maximization methods for treatment choice. *Econometrica* 86(2), 591–616."
+    )
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +52,7 @@ def q():
     return report_numbers.numbers()
 
 
-def test_the_report_has_the_notebooks_numbers_and_a_short_abstract(q):
+def test_the_report_has_the_result_files_numbers_and_a_short_abstract(q):
     assert TEXT[ROOT / "docs" / "replication.md"] == report.full_report(), "run_all.sh --refresh"
     assert len(pages.render("finding.md", numbers=q).split()) <= 260
 

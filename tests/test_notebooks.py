@@ -1,15 +1,18 @@
 """The committed notebooks: paired with their sources, and still giving their outputs."""
 
+import ast
 import re
 import shutil
 import sys
 from pathlib import Path
 
+import lesson_checks
 import nbformat
+import pandas as pd
 import pytest
-from helpers import ROOT, python
+from helpers import ROOT, anchor, python
 
-from cpl_lib.app import chapters, runner, solutions
+from cpl_lib.app import chapters, references, report_numbers, runner, solutions
 from cpl_lib.replication import datasets
 from cpl_lib.support import places
 
@@ -22,11 +25,14 @@ __import__("cpl_lib.app.notebook").app.notebook.PRINT_DPI.clear()"""
 
 
 def nbval(names, folder, **environment):
-    """Rerun from an empty cache, comparing every output. The solutions run in the same kernel."""
+    """Rerun from an empty cache, comparing every output.
+
+    The checks of the lessons, and then the solutions, run in the same kernel.
+    """
     paths = [Path(folder, f"{name}.ipynb") for name in names]
     for path in paths:
         notebook = nbformat.read(places.NOTEBOOKS / path.name, as_version=4)
-        notebook.cells += solutions.as_cells(notebook.cells[-1])
+        notebook.cells += lesson_checks.as_cells(path.stem) + solutions.as_cells(notebook.cells[-1])
         nbformat.write(notebook, path)
     # nbval compares no files, so the kernels draw no figure a second time, at the size for print.
     start_up = Path(folder, "ipython", "profile_default", "startup")
@@ -53,6 +59,21 @@ def test_outputs_are_reproduced(source, tmp_path):
     names = [name for name in NAMES if NEEDS.get(name) == source]
     done = nbval(names, tmp_path, CPL_DATA=require(source))
     assert done.returncode == 0, done.stdout[-6000:]
+    for name in report_numbers.FILES if source == datasets.JTPA else []:  # nbval compares no files
+        written = pd.read_csv(tmp_path / "results" / name)
+        committed = pd.read_csv(report_numbers.COMMITTED / name)
+        pd.testing.assert_frame_equal(written, committed, rtol=1e-4, obj=name)
+
+
+@pytest.mark.slow
+def test_a_false_lesson_fails_the_comparison(tmp_path, monkeypatch):
+    name = chapters.ONE_PAGE
+    cells = [nbformat.v4.new_code_cell("regret, constant_regret = 0.7, 0.8")]
+    monkeypatch.setattr(nbformat, "read", lambda *_, **__: nbformat.v4.new_notebook(cells=cells))
+    lesson = "the_chosen_rule_has_a_small_fraction_of_the_constants_regret"
+    monkeypatch.setattr(lesson_checks, "lessons_of", lambda _: [lesson])
+    done = nbval([name], tmp_path)
+    assert done.returncode == 1 and "AssertionError" in done.stdout and lesson in done.stdout
 
 
 @pytest.mark.slow
@@ -86,21 +107,52 @@ def test_each_solution_shows_its_result_and_asserts_its_lesson(name):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_each_reading_is_among_the_references(name):
-    listed = (ROOT / "docs" / "references.md").read_text("utf-8").splitlines()
-    readings = runner.source(name).cells[-2].source
-    cited = re.findall(r"\[([^]]+) \((\d{4})\)\]", readings)
-    assert readings.startswith("## Further reading") and len(cited) >= 2
-    for authors, year in cited:
-        wanted = [f"({year})", *re.findall(r"[A-Z][\w-]+", authors)]
-        assert any(all(each in line for each in wanted) for line in listed), authors
+def test_each_citation_links_to_its_own_entry(name):
+    cells = runner.source(name).cells
+    labels = {anchor(each.label): each.label for each in references.read().values()}
+    citation = r"\[([^][]+)\]\(\.\./docs/references\.md#?([^)]*)\)"
+    assert cells[-2].source.startswith("## Further reading")
+    assert len(re.findall(citation, cells[-2].source)) >= 2
+    for words, target in re.findall(citation, "\n".join(cell.source for cell in cells)):
+        first_author, *_, year = re.findall(r"[\w-]+", labels[target])
+        assert first_author in words and year in words
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_commentary_is_markdown_and_its_lessons_are_checked(name):
+    code = [cell.source for cell in runner.source(name).cells if cell.cell_type == "code"]
+    nodes = list(ast.walk(ast.parse("\n".join(code))))
+    used = {node.id for node in nodes if isinstance(node, ast.Name)}
+    assert not used & {"quote", "pictures"}
+    assert "say" not in used or name == chapters.OWN_DATA
+    assert len(lesson_checks.lessons_of(name)) >= 3
+
+
+@pytest.mark.slow
+def test_the_one_page_method_runs_without_the_library_on_a_readers_own_data():
+    """By the recipe of its section "Using it on your own data"."""
+    cells = [c.source for c in runner.source(chapters.ONE_PAGE).cells if c.cell_type == "code"]
+    first_step = next(at for at, cell in enumerate(cells) if "def score_table" in cell)
+    cross_fit = next(cell for cell in cells if "def cross_fit" in cell)
+    own_data = """
+n, fold, X = 1500, rng.permutation(1500) % 2, rng.normal(size=(1500, 3))
+skill, T = rng.random(n).round(2), rng.beta(2, 2, n)
+X[:, 0] = skill
+Y = 500 + 50 * X[:, 1] - 2000 * (T - 0.7 + 0.4 * skill) ** 2 + 30 * rng.normal(size=n)
+"""
+    blocked = "import sys; sys.modules['cpl_lib'] = None; quick = True"
+    check = "assert chosen.k == 1 and abs(chosen.knots - [0.7, 0.3]).max() < 0.1, chosen"
+    steps = [cells[0], blocked, cells[1], own_data, cross_fit, *cells[first_step:-1], check]
+    done = python("-c", "\n".join(steps))
+    assert done.returncode == 0, done.stderr[-3000:]
+    assert "cpl_lib" not in "".join(cells)
 
 
 def test_the_book_has_every_notebook():
     assert sorted(chapters.EVERY) == NAMES
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name != chapters.ONE_PAGE])
 def test_a_notebook_without_the_package_says_how_to_get_it(name, tmp_path):
     first, second = [c.source for c in runner.source(name).cells if c.cell_type == "code"][:2]
     done = python("-I", "-S", "-c", f"{first}\n{second}", cwd=tmp_path)

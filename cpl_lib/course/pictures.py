@@ -1,4 +1,4 @@
-"""The pictures of the teaching notebooks, so that their cells can hold the method alone."""
+"""The pictures that the notebooks of earlier releases draw. Today's notebooks draw their own."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

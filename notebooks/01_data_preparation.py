@@ -13,25 +13,16 @@
 #
 # **Goals.** Afterwards you can
 #
-# - say which rows make up the paper's sample, and how its descriptives compare with ours;
-# - say what its dose and its outcome measure, and how lock-in can make short courses look good;
+# - say which rows make up the paper's sample, and how its summary statistics compare with ours;
+# - say what its dose and its outcome measure, and why the outcome may favour short courses;
 # - say why training time has to be treated as a continuous dose;
-# - turn a table into the unit-free sample that the method works on.
+# - turn a table into the rescaled sample that the method works on.
 #
-# **Prerequisites.** [The tour](00_tour.ipynb), for the words *rule*, *welfare* and *bandwidth*.
+# **Prerequisites.** [The tour](00_tour.ipynb), for the words *rule*, *dose*, *welfare* and
+# *bandwidth*.
 #
-# The National Job Training Partnership Act (JTPA) Study followed people who applied for job
-# training in the United States. The *offer* of training was randomised. How long a person then
-# trained was not. For each trainee we see earnings over 30 months, weeks of training $T$, and
-# characteristics at enrolment $X$. Training costs money, so the potential outcome $Y(t)$ is
-# earnings net of that cost, and the aim is the rule $\pi$ with the highest welfare:
-#
-# $$
-# W(\pi) = \mathbb{E}[Y(\pi(X))], \qquad Y(t) = \text{earnings}(t) - \text{cost} \times t.
-# $$
-#
-# Notebooks 2 to 5 teach each step on the running example, where the truth is known, and then apply
-# it to these data, where it is not.
+# Notebooks 2 to 5 teach each step of the method on the tour's simulated example, where the truth is
+# known. They then apply it to the data of this notebook, where it is not.
 
 # %% tags=["parameters"]
 quick = False
@@ -46,10 +37,27 @@ assert find_spec("cpl_lib"), "cpl_lib is missing: in a copy of the project, run 
 import numpy as np
 import pandas as pd
 
-from cpl_lib.app import Run, say
+from cpl_lib.app import Run
 from cpl_lib.replication import figures, jtpa, meaning, scorecard
 
 run = Run(quick)
+
+# %% [markdown] tags=["slide: Real data: the JTPA study"]
+# ## The study
+#
+# The National Job Training Partnership Act (JTPA) Study followed people who applied for job
+# training in the United States. The *offer* of training was randomised. How long a person then
+# trained was not.
+#
+# For each trainee we see earnings over 30 months, weeks of training $T$, and characteristics at
+# enrolment $X$. A week is 40 hours, and the paper puts its cost at 200 dollars. The potential
+# outcome of $t$ weeks is earnings net of that cost:
+#
+# $$
+# Y(t) = \text{earnings}(t) - \text{cost} \times t.
+# $$
+#
+# The aim is the rule $\pi$ with the highest welfare, $W(\pi) = \mathbb{E}[Y(\pi(X))]$.
 
 # %%
 raw = run.jtpa()
@@ -57,256 +65,373 @@ raw = run.jtpa()
 # %% [markdown]
 # ## The sample
 #
-# The paper gives its sample size but not its cuts. A week of training is 40 hours. The three cuts
-# below come from the authors' public code. They limit earnings in the year before (`prevearn`),
-# earnings afterwards, and hours of training. Each row of the table applies one more.
+# The paper states one restriction on its sample: at least 40 hours of training. Everybody in the
+# authors' data file meets it. Their public code makes three further cuts, which limit earnings in
+# the year before (`prevearn`), earnings afterwards (`earnings`), and hours of training
+# (`hour_train`). Each row of the table applies one more cut.
 
 # %%
-remaining = {"the whole file": len(raw)}
-for at, cut in enumerate(jtpa.CUTS, start=1):
-    remaining[cut] = len(jtpa.cut(raw, jtpa.CUTS[:at]))
-pd.Series(remaining, name="rows").to_frame()
+kept = raw
+remaining = {"the whole file": len(kept)}
+for cut in jtpa.CUTS:
+    kept = kept.query(cut)
+    remaining[cut] = len(kept)
+pd.Series(remaining, name="people").to_frame()
 
 # %% [markdown]
-# Figure 1, and the shares quoted beside it, keep longer spells than the estimation does. So there
-# are two samples. Here is each descriptive figure of Section 6 beside ours. The shares are on
-# Figure 1's rows, and the means on the estimation sample.
+# The 2,740 people who remain are the paper's *estimation sample*. The cut on hours removes by far
+# the most people, so look at the courses that it leaves out.
 
 # %%
-data, wider = jtpa.cut(raw), jtpa.cut(raw, jtpa.FIGURE_1_CUTS)
-rows = list(scorecard.sample_rows(data, wider))
-table = scorecard.tabulate({"data": rows}, verdicts=run.gives_verdicts)
-table.set_index("claim")[["paper", "ours", "tolerance", "verdict"]]
+long_courses = meaning.cuts(raw)
+run.save_values(long_courses, "sample_cuts.csv")
+print(f"people in the file: {long_courses['in_file']:,}")
+print(f"with 1,360 hours or more: {long_courses['too_long']:,}")
+print(
+    f"their weeks of training: {long_courses['from_weeks']:.0f} to {long_courses['to_weeks']:.0f}"
+)
 
 # %% [markdown]
-# Where the means differ, the paper's may have been taken on another set of rows. No later step uses
-# them.
+# The cut excludes the 369 longest courses in the file, which last from 34 to 188 weeks. (Two of
+# those people also fail a cut on earnings.) A rule learned from this sample says nothing about
+# courses of that length.
+#
+# The paper's Figure 1, and the shares that it quotes beside that figure, use a *wider sample*,
+# which is cut at 3,000 hours instead. The next table puts each summary statistic of Section 6
+# beside ours. The shares and the count of distinct values are for the wider sample, and the other
+# rows are for the estimation sample. We count a share as reproduced if it is within 0.15 percentage
+# points of the paper's, and a mean if it agrees to the two decimals that the paper prints.
+
+# %%
+data = jtpa.cut(raw)  # also adds the column `weeks`
+wider = jtpa.cut(raw, jtpa.FIGURE_1_CUTS)
+
+claims = list(scorecard.sample_rows(data, wider))
+statistics = scorecard.tabulate({"data": claims}, verdicts=run.gives_verdicts)
+statistics.set_index("claim")[["paper", "ours", "verdict"]]
+
+# %% [markdown]
+# We reproduce the sample size and the three shares, but none of the five means. The paper's means
+# may have been taken over other rows. No later step uses them.
 #
 # ## What the dose is
 #
-# The paper defines the dose as time in academic and vocational training. Its code uses the column
-# `hour_train`, which is exactly the sum of six others. The file has no labels for them, so the
-# services below are our reading of their names.
+# The authors' code takes its dose from the column `hour_train`, which is exactly the sum of six
+# other columns. The file has no labels for these, so the services below are our reading of the
+# columns' names.
 
-# %% tags=["slide: JTPA: what is a week of training?"]
-hours, found = meaning.hours_by_service(data), meaning.counts(data)
-hours
+# %% [markdown] tags=["slide: What is a week of training?"]
+# The paper defines the dose as time in academic and vocational training. The dose in its data is
+# the total time in these six services.
+
+# %% tags=["slide"]
+hours = meaning.hours_by_service(data)
+run.save(hours, "hours_by_service.csv", index=True)
+hours.set_index("service").rename_axis(None)
 
 # %% [markdown] tags=["slide"]
 # > **Question.** A rule says "eleven weeks". Eleven weeks of what?
 
+# %% [markdown]
+# Only the first two services fit the paper's definition. We call the time in those two the *dose as
+# defined*. The next cell counts how much of the sample it covers, and gives two other numbers that
+# we need below.
+
 # %%
-say(f"""The services outside the paper's definition are **{found["other_hours"]:.0f}% of the
-    hours**, and all the hours of {found["no_classroom"]:,} of the {len(data):,} people. So a week
-    of the dose is a week in a classroom for one person, and a week with an employer for another.
-    Only {found["a_week_of_classroom"]:,} have a week or more of the dose as defined.""")
+counts = meaning.counts(data)
+run.save_values(counts, "sample_counts.csv")
+labels = {
+    "people": "people in the sample",
+    "other_hours": "% of hours in the other four services",
+    "no_classroom": "people with none of the dose as defined",
+    "a_week_of_classroom": "people with a week or more of it",
+    "control_group": "people in the control group",
+    "weekly_earnings": "mean earnings (dollars a week)",
+}
+pd.Series(counts, name="value").rename(labels).round().astype(int).to_frame()
 
 # %% [markdown]
+# The other four services make up **43% of the hours**, and all the hours of 1,166 of the 2,740
+# people. So a week of the dose is a week in a classroom for one person, and a week with an employer
+# for another. Only 1,550 people have a week or more of the dose as defined.
+#
 # ## Who is in the sample
 #
-# The column `D` is the experiment's random offer. The paper's covariates leave it out.
+# The column `D` records the experiment's random offer of training. It is not among the covariates
+# that the authors' code uses. Here are the mean weeks and the mean earnings of each arm.
 
 # %%
-groups = data.groupby(data[jtpa.OFFER].map({0: "control group", 1: "offered training"}))
-offer = groups.agg(people=("weeks", "size"), weeks=("weeks", "mean"), earnings=("earnings", "mean"))
-offer.round({"weeks": 1, "earnings": 0}).rename_axis(None)
+arm = data["D"].map({0: "control group", 1: "offered training"})
+by_offer = data.groupby(arm).agg(
+    people=("weeks", "size"),
+    weeks=("weeks", "mean"),
+    earnings=("earnings", "mean"),
+)
+by_offer.round({"weeks": 1, "earnings": -2}).rename_axis(None)
 
 # %% [markdown]
-# People in the control group were not offered JTPA's services, so their hours were presumably found
-# elsewhere, and need not be the same treatment. The gap in mean earnings is not the experiment's
-# effect, because the file keeps only those who trained.
+# The sample includes 520 people from the control group. They were not offered JTPA's services, so
+# they presumably trained elsewhere, and their hours need not be the same treatment. They earn less
+# than the others, but that gap is not the effect of the offer. The file keeps only the people who
+# trained, and in each arm those people selected themselves.
 #
-# ## What the outcome is: lock-in
+# ## What the outcome is
 #
-# The paper describes the outcome as earnings in the 30 months after the programme. The study counts
-# its 30 months from random assignment ([the report](../docs/replication.md) has the sources).
-# If this column does too, it includes the weeks in training, when people have less time to work.
-# That is *lock-in*. It would make longer courses look worse even if they did nothing to anyone's
-# later earnings.
-#
-# The file has no earnings by period, so we cannot measure lock-in, but we can bound it. Thirty
-# months are 130 weeks. At one extreme, people earn as much in training as out of it, and $Y$ needs
-# no correction. At the other they earn nothing in their $T$ weeks, and 130 weeks out of training
-# would have paid
-#
-# $$
-# Y^{\text{out}} = Y \times \frac{130}{130 - T}.
-# $$
-#
-# Regress each on weeks and all the covariates. Here is the coefficient on weeks, in dollars, with
-# its robust standard error. The other rows change who is in the sample, or what the dose is.
+# The paper describes the outcome as earnings in the 30 months after the programme. The study itself
+# counts its 30 months from random assignment
+# ([Bloom and others (1997)](../docs/references.md#bloom-and-others-1997)). If this file does too,
+# the outcome includes the weeks in training. The file has no earnings by period, so we cannot
+# check, but we can bound how much it would matter.
 
-# %% tags=["slide: The dollars that go with one more week"]
-out_of_training = data.assign(earnings=data.earnings * 130 / (130 - data.weeks))
+# %% [markdown] tags=["slide: Lock-in: less time to earn"]
+# People have less time to work while they train. This is called *lock-in*. If the 30 months (130
+# weeks) include the course, longer courses look worse even if they do not change later earnings.
+#
+# At one extreme, people earn as much in training as outside it, and earnings *as recorded* need no
+# correction. At the other, they earn nothing during their $T$ weeks. Then 130 weeks outside
+# training would have paid
+#
+# $$
+# \text{earnings} \times \frac{130}{130 - T}.
+# $$
+#
+# We call this second outcome earnings with *lock-in removed*.
+
+# %% [markdown]
+# Regress each of the two outcomes on weeks of training and the 58 characteristics in the authors'
+# code. The coefficient on weeks is in dollars of earnings, before the cost of training.
+
+# %%
+characteristics = data[jtpa.COVARIATES + jtpa.CONTROLS]
+design = np.column_stack([data.weeks, np.ones(len(data)), characteristics])
+outcomes = {
+    "as recorded": data.earnings,
+    "lock-in removed": data.earnings * 130 / (130 - data.weeks),
+}
+
+slope_by_hand = {}
+for name, outcome in outcomes.items():
+    coefficients = np.linalg.lstsq(design, outcome, rcond=None)[0]
+    slope_by_hand[name] = coefficients[0]
+
 slopes = meaning.slopes(data)
-first = slopes.iloc[0]
-np.testing.assert_allclose(meaning.slope(out_of_training)[0], first["lock-in removed"])
-slopes.round().astype(int)
+slope_check = pd.DataFrame({"by hand": slope_by_hand})
+slope_check["library"] = slopes.loc["the paper's rows and dose"]
+slope_check.round().astype(int)
+
+# %% [markdown]
+# The library's table adds standard errors, and repeats both regressions in three ways: controlling
+# for the offer, leaving out the control group, and using the dose as defined.
+
+# %% [markdown] tags=["slide: Earnings and one more week of training"]
+# Each entry is the least-squares coefficient on weeks of training, in dollars, given 58
+# characteristics at enrolment. Its robust standard error (s.e.) is to its right. The *dose as
+# defined* counts only academic and vocational training.
+
+# %% tags=["slide"]
+run.save(slopes, "slopes.csv", index=True)
+slopes.round().astype(int).rename(columns={"se": "s.e.", "its se": "s.e."})
 
 # %% [markdown] tags=["slide"]
-# > **Question.** The 30 months may include the course. What data would tell these columns apart?
-
-# %%
-say(f"""**What to see.** One more week goes with {first["as recorded"]:+,.0f} dollars, where mean
-    earnings are {found["weekly_earnings"]:,.0f} a week. With the most lock-in removed, it goes with
-    {first["lock-in removed"]:+,.0f} (standard error {first["its se"]:,.0f}). The data cannot say
-    where between the two the truth lies. For the dose as defined, the two are
-    {slopes["as recorded"].iloc[-1]:+,.0f} and {slopes["lock-in removed"].iloc[-1]:+,.0f}.""")
+# > **Question.** What further data would tell us which of the two outcomes to believe?
 
 # %% [markdown]
-# The bound takes 40 hours of training to displace at most one of a person's average weeks. Forgone
-# earnings are a real cost of training. But they are paid once, and any return to training may go on
-# after month 30, where these data end.
+# **What to see.** In the first row, one more week of training is associated with 128 dollars less
+# in recorded earnings. That is about what people earn in an average week, and with lock-in removed
+# the coefficient is within one standard error of zero. So lock-in could explain all of the negative
+# association, or none of it, and these data cannot say how much. The offer and the control group
+# make little difference. For the dose as defined, the coefficient is more negative, and lock-in
+# could explain less than half of it.
+#
+# The bound assumes that 40 hours of training displace at most one of a person's average weeks of
+# work. Note also that forgone earnings are a real cost of training. But they are paid once, whereas
+# any return to training may continue after month 30, where these data end.
 #
 # ## Training time is continuous
 #
-# With a treatment that takes a few values, we would compare the people who got each one. Look at
-# how many values this one takes. The line is a smooth estimate of their density, and the band
-# around it is its margin of error.
+# If the treatment took only a few values, we could compare the people who got each one. This is our
+# version of the paper's Figure 1, on the wider sample. The line is the local polynomial density
+# estimate of [Cattaneo, Jansson and Ma (2020)](../docs/references.md#cattaneo-jansson-and-ma-2020).
+# Its 95% confidence band is *uniform*: it is built to cover the density at all durations at once.
 
 # %% tags=["slide: Training time is continuous"]
 run.show(
     figures.durations(wider.weeks, seed),
-    alt="A histogram of weeks of training. Short spells are commonest, with a long right tail.",
+    alt="A histogram of weeks of training. Short courses are commonest, with a long right tail.",
 )
 
 # %% [markdown] tags=["slide"]
 # > **Question.** People chose when to stop. Who leaves after two weeks?
 
 # %%
-commonest = wider.weeks.value_counts(normalize=True).iloc[0]
-say(f"""**What to see.** There are {wider.weeks.nunique():,} different durations, and the commonest
-    covers {commonest:.1%} of these {len(wider):,} people. Hardly anyone got exactly the dose that a
-    rule would give them, so we must borrow from people who got a dose *near* it. Half trained for
-    under {wider.weeks.median():.1f} weeks, so long doses have the least overlap.""")
+duration_shares = wider.weeks.value_counts(normalize=True)
+print(f"distinct durations: {len(duration_shares):,}")
+print(f"share of people at the commonest one: {duration_shares.max():.1%}")
+print(f"median duration: {wider.weeks.median():.1f} weeks")
 
 # %% [markdown]
+# **What to see.** There are over a thousand distinct durations, and even the commonest covers only
+# about 1% of the people. So hardly anyone got exactly the dose that a rule would give them, and we
+# must use the people who got a dose *near* it. Half of the people trained for about ten weeks or
+# less. The density falls as the duration grows, so long doses have the fewest people near them.
+#
 # ## From a table to a sample
 #
 # Three things happen before any estimation.
 #
-# 1. The cost is netted off the outcome.
-# 2. The dose is mapped to $[0, 1]$ by its range, which we call the *unit scale*. The paper's theory
-#    asks for a bandwidth $h$ in $(0, 1)$, and we read that as a share of the range. The authors'
-#    code has $h$ in weeks. [Notebook 7b](07b_robustness.ipynb) shows how much this choice matters.
-# 3. The columns get roles. The rule may use three *covariates*: education, earlier earnings and
-#    weeks worked, each mapped to $[0, 1]$. The *controls*, such as age, sex, race and site, only
-#    remove confounding. $X$ stands for both together.
+# 1. The cost of training is subtracted from earnings.
+# 2. The columns get roles. The rule may use three *covariates*: education (`edu`), earlier earnings
+#    (`prevearn`) and weeks worked in the year before (`weekswrk`). The other 55 characteristics,
+#    such as age, sex, race and site, are *controls*, which serve only to remove confounding. $X$
+#    stands for the covariates and the controls together.
+# 3. The dose and each covariate are mapped to $[0, 1]$, which we call the *unit scale*:
 #
 # $$
 # T_i^{\text{unit}} = \frac{T_i - \min T}{\max T - \min T}.
 # $$
 #
-# First by hand, then by the library.
+# The paper's theory asks for a bandwidth $h$ between 0 and 1, and we read that as a share of the
+# dose's range. The authors' code measures $h$ in weeks instead.
+# [Notebook 7b](07b_robustness.ipynb) shows how much this choice matters.
+#
+# Here are the outcome and the dose by hand, beside those of the library's `jtpa.sample`.
 
 # %%
-net = data.earnings - cost * data.weeks
+net_earnings = data.earnings - cost * data.weeks
 unit_dose = (data.weeks - data.weeks.min()) / (data.weeks.max() - data.weeks.min())
 
 sample = jtpa.sample(data, cost)
-np.testing.assert_allclose(sample.y, net)
-np.testing.assert_allclose(sample.t, unit_dose)
 
-axes = [sample.scales.treatment, *sample.scales.covariates]
-pd.DataFrame({axis.name: {"maps to 0": axis.low, "maps to 1": axis.high} for axis in axes}).round(1)
+pd.DataFrame(
+    {
+        "by hand": [net_earnings.mean() / 1000, unit_dose.mean()],
+        "library": [sample.y.mean() / 1000, sample.t.mean()],
+    },
+    index=["mean net earnings (thousands)", "mean dose on the unit scale"],
+).round(2)
 
 # %% [markdown]
-# Later notebooks use four arrays of such a sample: `y`, the net outcome; `t`, the dose on the unit
-# scale; `x`, the rule's covariates on the unit scale; and `z`, covariates and controls together,
-# each with mean 0 and standard deviation 1.
+# Mean net earnings are about 14,600 dollars, at a mean of about 11 weeks of training. This is the
+# welfare of the *status quo*, the training that people actually took, and a useful rule should
+# exceed it.
+#
+# The sample keeps each range, so that results can be reported in the original units.
 
 # %%
-say(f"""Mean earnings net of cost are {sample.y.mean():,.0f} dollars, at a mean of
-    {data.weeks.mean():.2f} weeks. This is the *status quo*, which a rule should beat. Duration was
-    not randomised, so everything that follows assumes unconfoundedness: among people alike in
-    these {len(jtpa.COVARIATES + jtpa.CONTROLS)} columns, how long they trained is unrelated to
-    their potential outcomes. Economists also call this *selection on observables*.""")
+ranges = {}
+for axis in [sample.scales.treatment, *sample.scales.covariates]:
+    ranges[axis.name] = {"maps to 0": axis.low, "maps to 1": axis.high}
+pd.DataFrame(ranges).T.round(1)
 
-# %%
-run.save_values(found, "sample_counts.csv")
-run.save_values(meaning.cuts(raw), "sample_cuts.csv")
-run.save(hours, "hours_by_service.csv", index=True)
-run.save(slopes, "slopes.csv", index=True)
+# %% [markdown]
+# Later notebooks use four arrays of such a sample:
+#
+# - `sample.y`, earnings net of cost;
+# - `sample.t`, the dose on the unit scale;
+# - `sample.x`, the rule's three covariates on the unit scale;
+# - `sample.z`, the covariates and controls together, each with mean 0 and standard deviation 1.
+#
+# Duration was not randomised, so everything that follows assumes *unconfoundedness*: among people
+# who are alike in the 58 characteristics, how long they trained is unrelated to their potential
+# outcomes. Economists also call this *selection on observables*.
 
-# %% [markdown] tags=["slide: What to remember"]
+# %% [markdown] tags=["slide: What to remember about the data"]
 # ## What to remember
 #
-# - Ask what a column measures. This dose mixes six services, and lock-in may be in the outcome.
-# - The outcome is net of cost, and the dose lives on the unit scale.
-# - The rule uses a few covariates. The controls are there to make unconfoundedness believable.
-# - People chose when to stop training, so unconfoundedness is an assumption and not a design.
+# - Ask what each column measures. This dose adds up six services, and the outcome may include the
+#   weeks in training.
+# - The method works with earnings net of cost, and with the dose rescaled to $[0, 1]$.
+# - The rule uses three characteristics: education, earlier earnings and weeks worked. The other 55
+#   are controls, which make unconfoundedness more believable.
+# - People chose when to stop training. So unconfoundedness is an assumption, which the experiment
+#   does not guarantee.
 
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Bloom and others (1997)](../docs/references.md#bloom-and-others-1997) report the experiment: its design, its
-#   services, and its 30-month earnings.
-# - [Kitagawa and Tetenov (2018)](../docs/references.md#kitagawa-and-tetenov-2018) ask of the same study *who* should be
-#   offered training. The offer was randomised, so their propensity score is known.
-# - [Card, Kluve and Weber (2018)](../docs/references.md#card-kluve-and-weber-2018) pool over 200 evaluations of labour market
-#   programmes. Mean effects are near zero at first and grow after two or three years, so it matters
-#   when earnings are counted.
+# - [Bloom and others (1997)](../docs/references.md#bloom-and-others-1997) report the experiment:
+#   its design, its services, and its 30-month earnings.
+# - [Kitagawa and Tetenov (2018)](../docs/references.md#kitagawa-and-tetenov-2018) use the same
+#   study to ask *who* should be offered training. The offer was randomised, so their propensity
+#   score is known.
+# - [Card, Kluve and Weber (2018)](../docs/references.md#card-kluve-and-weber-2018) pool over 200
+#   evaluations of labour market programmes. Mean effects are near zero at first and grow after two
+#   or three years, so it matters when earnings are counted.
 
 # %% [markdown] tags=["lesson"]
 # ## Exercises
 #
-# **1. Pencil and paper.** A dose runs over a range of $w$ weeks, and has the density $f$ in weeks.
-# What are its density and a bandwidth of $b$ weeks on the unit scale? Show that the IPW weight
-# $K((T - t)/h) / (h f)$ is the same on both scales.
+# **1. Pencil and paper.** To estimate the welfare of the dose $t$, inverse propensity weighting
+# gives a person with the dose $T$ the weight $K((T - t)/h) / (h f)$. Here $K$ is a kernel, $h$ is
+# the bandwidth, and $f$ is the density of the dose at $T$. Suppose that $T$, $t$, $h$ and $f$ are
+# all measured in weeks, and that the dose's range is $L$ weeks long. What do $h$ and $f$ become on
+# the unit scale? Show that the weight does not change. In JTPA, $L$ is
+# `sample.scales.treatment.width`: convert $h = 0.1$ from each scale to the other.
 #
 # <details><summary>Solution</summary>
 #
-# The density becomes $w f$, and the bandwidth $b / w$. Their product is unchanged, and so is the
-# argument of $K$. Only the number that we call $h$ depends on the units:
+# The bandwidth becomes $h / L$, and the density becomes $L f$. Their product is unchanged, and so
+# is the argument of $K$. Only the number that we call $h$ depends on the units. The code also
+# checks the claim about the density, near the median dose.
 #
 # ```python
 # width = sample.scales.treatment.width
-# print(f"0.1 weeks is {0.1 / width:.4f} of the range; 0.1 of the range is {0.1 * width:.1f} weeks")
-# in_weeks = np.mean(np.abs(data.weeks - data.weeks.median()) < 3.01) / (2 * 3.01)
-# on_unit = np.mean(np.abs(sample.t - np.median(sample.t)) < 3.01 / width) / (2 * 3.01 / width)
-# assert np.isclose(on_unit, width * in_weeks)  # the density near the median dose
+# print(f"0.1 weeks is {0.1 / width:.4f} of the range")
+# print(f"0.1 of the range is {0.1 * width:.1f} weeks")
+#
+# h_weeks = 3.01  # no dose lies exactly this far from the median
+# h_unit = h_weeks / width
+# f_weeks = np.mean(np.abs(data.weeks - data.weeks.median()) < h_weeks) / (2 * h_weeks)
+# f_unit = np.mean(np.abs(sample.t - np.median(sample.t)) < h_unit) / (2 * h_unit)
+# assert np.isclose(f_unit, width * f_weeks)
 # ```
 #
 # </details>
 #
-# **2. Break an assumption.** Invent earnings on which training has *no* effect, but let some people
-# find a well-paid job early and leave the course because of it. What does a regression of earnings
-# on weeks say? Could controls measured at enrolment repair it?
+# **2. Break an assumption.** Simulate earnings on which training has *no* effect. Let each person
+# in `data` find a well-paid job with probability 0.25, and then leave the course after 30% of their
+# `weeks`. Earnings are 12,000 dollars, plus 10,000 for those who found the job, plus normal noise
+# with a standard deviation of 5,000. What is the slope of a regression of earnings on the weeks
+# completed? Could controls measured at enrolment repair it?
 #
 # <details><summary>Solution</summary>
 #
 # ```python
 # rng = np.random.default_rng(seed)
 # found_job = rng.random(len(data)) < 0.25
-# weeks = np.where(found_job, 0.3, 1) * data.weeks
+# completed = np.where(found_job, 0.3, 1) * data.weeks
 # earnings = 12_000 + 10_000 * found_job + rng.normal(0, 5000, len(data))
-# slope = np.polyfit(weeks, earnings, 1)[0]
-# print(f"{slope:.0f} dollars a week, where the truth is 0")
+# slope = np.polyfit(completed, earnings, 1)[0]
+# print(f"simulated slope: {slope:.0f} dollars a week; true effect: 0")
 # assert slope < -100
 # ```
 #
-# Training looks harmful. Finding the job happens after enrolment, and here is pure luck, so no
-# control captures it. Keep this story in mind when a rule recommends the shortest course.
+# Training looks harmful. Finding the job happens after enrolment, and here it is independent of
+# every characteristic, so no control can capture it. Keep this story in mind when a rule recommends
+# the shortest course.
 #
 # </details>
 #
-# **3. How wide is a window?** Take the rule "ten weeks for everybody". How many people lie within
-# four hours of it, and how many within three weeks? Roughly what standard error would the mean
-# earnings of each group have?
+# **3. How many people does a bandwidth use?** Take the rule "ten weeks for everybody". How many
+# people in `data` trained for within 0.1 weeks (four hours) of that dose, and how many for within
+# three weeks? Approximate the standard error of each group's mean net earnings by
+# `sample.y.std()` divided by the square root of its size. Compare it with the 2,000 dollars that
+# ten weeks of training cost.
 #
 # <details><summary>Solution</summary>
 #
 # ```python
 # errors = {}
-# for window in (0.1, 3):
-#     count = ((data.weeks - 10).abs() <= window).sum()
-#     errors[window] = sample.y.std() / np.sqrt(count)
-#     print(f"{window} weeks: {count} people, about {errors[window]:,.0f} dollars")
-# assert errors[0.1] > max(3 * errors[3], 2000)
+# for bandwidth in (0.1, 3):
+#     count = ((data.weeks - 10).abs() <= bandwidth).sum()
+#     errors[bandwidth] = sample.y.std() / np.sqrt(count)
+#     print(f"{bandwidth} weeks: {count} people, s.e. {round(errors[bandwidth], -1):,.0f}")
+# assert errors[0.1] > 2000
+# assert errors[0.1] > 3 * errors[3]
 # ```
 #
-# In the narrow window the error is over 2,000 dollars, which is what ten weeks of training cost. It
-# could not detect an effect that just repaid them.
+# With the small bandwidth, the standard error exceeds the cost of the training. So that estimate
+# could not detect an effect that just repaid the cost.
 #
 # </details>
 #

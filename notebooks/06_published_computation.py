@@ -13,16 +13,18 @@
 #
 # **Goals.** Afterwards you can
 #
-# - say which program rebuilds the paper's figures and its average of about 11 weeks;
-# - show how that program differs from the estimator of Sections 3 and 4;
-# - test any learned rule for whether it depends on the outcome.
+# - write down the optimisation program that reproduces the paper's average of about 11 weeks;
+# - solve that program by hand, and say how it differs from the estimator of Sections 3 and 4;
+# - test whether a learned rule depends on the outcome that it is meant to maximise.
 #
-# **Prerequisites.** Notebooks [1](01_data_preparation.ipynb) and [5](05_penalties.ipynb).
+# **Prerequisites.** Notebook [1](01_data_preparation.ipynb) for the data, and notebooks
+# [2](02_nuisance_fitting.ipynb), [3](03_bias_bound.ipynb) and [5](05_penalties.ipynb) for the
+# score, the bias bound and the penalties.
 #
-# We call the estimator of notebooks 2 to 5 the **stated** method, and the program below the
-# **published** computation. It is written here from a mathematical description of the public code,
-# which [does not run as it stands](../docs/replication.md), and may not be exactly the code of the
-# authors' final run.
+# On the job-training data, the method of notebooks 2 to 5 gives everybody one week of training. The
+# paper reports about 11. This notebook explains the difference. Its first half solves the program
+# in the authors' public code, and checks the solution. Its second half follows how that code
+# chooses its two tuning parameters.
 
 # %% tags=["parameters"]
 quick = False
@@ -36,311 +38,704 @@ from importlib.util import find_spec
 
 assert find_spec("cpl_lib"), "cpl_lib is missing: in a copy of the project, run ./run_all.sh lab"
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from scipy.optimize import nnls
 
 from cpl_lib import method
-from cpl_lib.app import Run, say
+from cpl_lib.app import Run
 from cpl_lib.method import plot_grid
-from cpl_lib.replication import PilotBound, jtpa, published
-from cpl_lib.replication.scorecard import SAVED_COLOUR_BAR
-from cpl_lib.rules import plot_policy
+from cpl_lib.replication import PilotBound, jtpa, published, scorecard
 
 run = Run(quick)
 
-# %% [markdown] tags=["slide: The program behind the figures"]
-# ## The program
+# %% [markdown] tags=["slide: How many weeks of training for whom?"]
+# ## The question
 #
-# Doses and $h$ are now in weeks, so $h = 0.1$ is four hours, and $Y$ is earnings before cost.
-# Beside the rule $\pi$, each person gets a free dose $p_i$ and a weight $w_i$, which stands in for
-# a triangular kernel. With $f_i$ for their generalised propensity score, it maximises
+# The National Job Training Partnership Act (JTPA) Study followed applicants for job training in the
+# United States. The paper, by Ai, Fang and Xie, uses 2,740 of them who trained.
 #
-# $$
-# \begin{aligned}
-# \frac{1}{n} \sum_i & \left[ \frac{w_i (Y_i - m(p_i, X_i))}{h f_i + 10^{-6}} + m(p_i, X_i)
-# - \text{cost} \cdot p_i \right] \\
-# & - 10^{-4} \sum_i (p_i - \pi(X_i))^2
-# \end{aligned}
-# $$
+# - A person's *dose* is their number of weeks of training.
+# - A *rule* $\pi$ assigns the dose $\pi(X)$ to a person with characteristics $X$. The paper's rules
+#   use three *covariates*: education, earlier earnings and weeks worked.
+# - A rule's *welfare* is mean earnings over 30 months, net of the cost of training, if everybody
+#   followed it.
 #
-# subject to $0 \le w_i \le 1 - |p_i - T_i| / h$. The first line looks like the mean doubly robust
-# score, and the second ties each free dose to the rule.
-
-# %% [markdown] tags=["slide"]
-# > **Question.** What does the constraint allow when $p_i$ is a week from $T_i$?
+# The paper looks for the rule with the highest welfare. Its answer averages about 11 weeks.
 
 # %%
 data = jtpa.cut(run.jtpa())
-ks, draws = run.ks(max_k), run.draws(draws)
-program = published.Program.of(data, published.RADEMACHER_COST)
-say(f"""Here m is linear, and f is smoothed over {published.NEIGHBOURS} neighbours with a floor of
-    {published.FLOOR}, which binds for {np.mean(program.density == published.FLOOR):.0%} of the
-    {len(data):,} rows. The Rademacher run charges {published.RADEMACHER_COST} dollars a week, and
-    the holdout run {published.HOLDOUT_COST}.""")
+
+# %% [markdown] tags=["slide: Two computations"]
+# ## Two computations
+#
+# - The **stated method** is the estimator that the paper defines in its Sections 3 and 4.
+# - The **published computation** is the optimisation program in the authors' public code. We
+#   rewrote it from our own mathematical description of that code.
+#
+# Both search over rules that add up one non-increasing, piecewise-linear function of each
+# covariate. The *complexity* $k$ is the number of segments in each function.
+#
+# The public code does not run as it stands, and may not be exactly the code of the authors' final
+# run. The authors have not been contacted.
 
 # %% [markdown]
-# ## Its closed form
+# [The replication report](../docs/replication.md) says why the code does not run, and lists every
+# setting in which it differs from the paper's text. To compare the two computations, we write them
+# in the same notation.
+
+# %% [markdown] tags=["slide: Notation"]
+# - Each of $n$ people has earnings $Y_i$, an observed dose $T_i$ and characteristics $X_i$.
+# - The *outcome model* $m(t, x)$ predicts earnings from the dose $t$ and the characteristics $x$.
+# - The *generalised propensity score* $f_i$ is the estimated density of the dose at $T_i$, among
+#   people with the characteristics $X_i$.
+# - A *kernel* $K$ gives more weight to a person whose observed dose is nearer the rule's. The
+#   *bandwidth* $h$ sets how near it must be.
+
+# %% [markdown] tags=["slide: The stated method"]
+# ### The stated method
 #
-# A true kernel is zero when the dose is far from $T_i$. But $0 \le w_i \le 1 - |p_i - T_i| / h$ has
-# no solution when $|p_i - T_i| > h$. So the constraint holds every $p_i$ within $h$ of the
-# *observed* dose, and the program falls into two steps.
+# Write $\pi_i = \pi(X_i)$, and take $Y$ and $m$ net of the cost of training. The stated method
+# estimates a rule's welfare by the mean of the *doubly robust score*
 #
-# **Step 1: the doses.** Someone who earned more than predicted keeps $p_i = T_i$ with $w_i = 1$.
-# Anyone else gets $w_i = 0$, and $p_i$ moves to whichever end of the window has the higher
-# predicted earnings, net of cost.
+# $$
+# \begin{aligned}
+# \Gamma_i = {} & K\left( \frac{T_i - \pi_i}{h} \right) \frac{Y_i - m(\pi_i, X_i)}{h f_i} \\
+# & + m(\pi_i, X_i).
+# \end{aligned}
+# $$
+#
+# The second term predicts earnings at the rule's dose. The first corrects that prediction, using
+# the people whose observed dose was near the rule's. For each pair $(h, k)$, the method finds the
+# rule with the highest mean score.
+
+# %% [markdown] tags=["slide: The published computation"]
+# ### The published computation
+#
+# The program replaces $\pi_i$ by an *auxiliary dose* $p_i$, and the kernel by a *weight* $w_i$.
+# With $Y$ and $m$ now before cost, and $C$ the cost of a week, the score becomes
+#
+# $$
+# \begin{aligned}
+# S_i = {} & w_i \, \frac{Y_i - m(p_i, X_i)}{h f_i + 10^{-6}} \\
+# & + m(p_i, X_i) - C p_i.
+# \end{aligned}
+# $$
+#
+# Subject to $0 \le w_i \le 1 - |p_i - T_i| / h$, it chooses $\pi$ and every $p_i$ and $w_i$ to
+# maximise the *objective*
+#
+# $$
+# \frac{1}{n} \sum_i S_i - 10^{-4} \sum_i (p_i - \pi_i)^2.
+# $$
+
+# %% [markdown] tags=["slide"]
+# > **Question.** Take $h = 0.1$ weeks. Which $w_i$ are allowed if $p_i$ is a week from $T_i$?
+
+# %% [markdown]
+# The first sum has the form of a mean doubly robust score. The second penalises the distance
+# between each auxiliary dose and the rule's dose. The $10^{-6}$ guards against division by zero. We
+# leave out a negligible ridge penalty on the rule's coefficients.
+#
+# Doses and $h$ are in weeks throughout this notebook, as they are in the authors' code. So
+# $h = 0.1$ is four hours.
+#
+# The authors run the program once for each of the paper's two overfitting penalties. The
+# *Rademacher run* sets $C = 100$ dollars, and the *holdout run* sets $C = 200$, which is the cost
+# in the paper's text. We start with the Rademacher run, at the paper's choice of $h = 0.1$ and
+# $k = 4$.
+#
+# `published.Program.of` estimates $m$ and $f$ as the code does, cross-fitted on two folds. The
+# model $m$ is a linear regression on the dose and 58 characteristics. The density $f_i$ is a kernel
+# estimate from the doses of the person's 5 nearest neighbours, with a lower limit of 0.008.
 
 # %%
-h, k = 0.1, 4
-doses, terms = program.doses(h)
-say(f"""{np.mean(doses == program.t):.0%} of people keep their observed dose, and nobody moves by
-    more than {np.abs(doses - program.t).max():.2f} weeks.""")
+h = 0.1
+k = 4
+cost = published.RADEMACHER_COST
+program = published.Program.of(data, cost)
+
+share_at_limit = np.mean(program.density == published.FLOOR)
+print(f"share of people whose density is at the lower limit: {share_at_limit:.0%}")
 
 # %% [markdown]
-# **Step 2: the rule.** Only the last term of the objective contains $\pi$. So $\pi$ is the falling
-# least-squares fit of $p$ on $X$, which is, to within $h$, a regression of observed duration on
-# $X$.
+# The limit binds for half of the people. For them, the score multiplies the residual by about
+# $1 / (0.1 \times 0.008) = 1{,}250$.
+#
+# ## The constraint is not a kernel
+#
+# The upper limit on $w_i$ resembles the *triangular kernel*, $K(u) = \max(0, 1 - |u|)$. The figure
+# compares the two for a person who trained for five weeks.
 
-# %% tags=["slide: The published rule is a regression of duration"]
-exact = program.rule(doses, h, k)
-run.show(plot_policy(exact), alt="The published rule: flat, with a drop at high education.")
+# %% tags=["slide: The constraint is not a kernel"]
+candidate_doses = np.linspace(4.7, 5.3, 601)
+upper_limit = 1 - np.abs(candidate_doses - 5) / h
+triangular_kernel = np.maximum(upper_limit, 0)
+feasible = upper_limit >= 0
+
+fig, ax = plt.subplots()
+ax.plot(candidate_doses, triangular_kernel, color="C0", lw=2.5, label="triangular kernel")
+ax.fill_between(
+    candidate_doses,
+    upper_limit,
+    where=feasible,
+    color="C1",
+    alpha=0.4,
+    label="allowed by\nthe constraint",
+)
+ax.set(xlabel="auxiliary dose $p_i$ (weeks)", ylabel="weight $w_i$")
+ax.set_title(f"Observed dose $T_i$ = 5 weeks, bandwidth $h$ = {h} weeks")
+ax.legend()
+run.show(
+    fig, alt="The kernel is defined at every dose. The constraint allows only a small triangle."
+)
+
+# %% [markdown] tags=["slide"]
+# > **Question.** This person earned less than predicted. Which weight will the program choose?
+
+# %% [markdown]
+# **What to see.** The kernel is the line, and the constraint allows the shaded triangle. They
+# differ in two ways.
+#
+# 1. When the dose is more than $h$ from $T_i$, the kernel is zero, and the dose is still allowed.
+#    The constraint has no solution there, because its upper limit is negative. So the program must
+#    keep every $p_i$ within $h$ of the *observed* dose.
+# 2. Within $h$ of $T_i$, the kernel fixes the weight. The constraint lets the program choose any
+#    smaller weight, including zero.
+
+# %% [markdown] tags=["slide: The solution has two steps"]
+# ## Solving the program
+#
+# **Step 1: the auxiliary doses.** The constraint keeps $p_i$ within $h$ of $T_i$.
+#
+# - A person who earned more than predicted gets $w_i = 1$, which requires $p_i = T_i$.
+# - Anyone else gets $w_i = 0$. Their $p_i$ is $T_i - h$ or $T_i + h$, whichever has the higher
+#   predicted earnings net of cost.
+#
+# **Step 2: the rule.** The rule appears only in $\sum_i (p_i - \pi_i)^2$. So it is the
+# non-increasing least-squares fit of $p_i$ on the covariates.
+#
+# The paper's $h$ is only 0.1 weeks, so **the rule is in effect a regression of the observed dose on
+# the covariates.**
+
+# %% [markdown]
+# Step 1 ignores the second sum of the objective, because moving $p_i$ by $h$ changes that term far
+# less than it changes the first. The program also keeps $p_i$ inside the range of observed doses.
+# Here is step 1 in code, with `program.fitted` for $m(T_i, X_i)$ and `program.slope` for the slope
+# of $m$ in the dose.
+
+# %%
+residuals = program.y - program.fitted
+better_direction = np.sign(program.slope - cost)
+moved = np.clip(program.t + h * better_direction, program.t.min(), program.t.max())
+doses_by_hand = np.where(residuals > 0, program.t, moved)
+
+doses, scores = program.doses(h)  # the library's p and S
+
+step_1 = {}
+for name, each in {"by hand": doses_by_hand, "library": doses}.items():
+    step_1[name] = {
+        "share with p = T": np.mean(each == program.t),
+        "share with p < T": np.mean(each < program.t),
+        "largest |p - T| (weeks)": np.abs(each - program.t).max(),
+    }
+pd.DataFrame(step_1).round(2)
+
+# %% [markdown]
+# About 43% of the people keep their observed dose. The rest move down by at most 0.1 weeks, because
+# predicted earnings net of cost fall with the dose.
+#
+# For step 2, scale each covariate $x_j$ to $[0, 1]$ and divide that range into $k$ equal segments.
+# Let the basis function $b_s$ equal 1 before segment $s$, fall linearly across it, and equal 0
+# after it. The rules in the class are then
+#
+# $$
+# \pi(x) = a + \sum_{j=1}^{3} \sum_{s=1}^{k} \beta_{js} \, b_s(x_j),
+# $$
+#
+# where every $\beta_{js} \ge 0$, so that the rule is non-increasing. Fitting it is a non-negative
+# least-squares problem. We fit it to the auxiliary doses, and for comparison to the observed doses.
+
+# %%
+basis = [np.ones(len(data))]
+for covariate in program.x.T:
+    for segment in range(k):
+        basis.append(1 - np.clip(k * covariate - segment, 0, 1))
+design = np.column_stack(basis)
+
+rule = program.rule(doses, h, k)  # the library's step 2
+
+assigned = pd.DataFrame(
+    {
+        "by hand": design @ nnls(design, doses_by_hand)[0],
+        "library": rule.predict(data),
+        "fit to T": design @ nnls(design, program.t)[0],
+    }
+)
+assigned.agg(["min", "mean", "max"]).round(2).rename_axis("weeks assigned")
+
+# %% [markdown]
+# The rule by hand equals the library's. The fit to the observed doses $T$ uses no earnings at all,
+# and yet it is within 0.1 weeks of the published rule for every person. A least-squares fit with an
+# intercept has the same mean as the variable that it fits. So the rule averages about 11 weeks
+# because people did train for about 11 weeks on average.
+#
+# The figure compares the rule with the observed doses at each level of education. It leaves out the
+# levels that have fewer than 30 people.
+
+# %% tags=["slide: The published rule is a regression of the observed dose"]
+with_rule = data.assign(assigned=assigned["library"])
+by_education = with_rule.groupby("edu").agg(
+    people=("weeks", "size"),
+    observed=("weeks", "mean"),
+    se=("weeks", "sem"),
+    assigned=("assigned", "mean"),
+)
+shown = by_education[by_education.people >= 30]
+
+fig, ax = plt.subplots()
+ax.errorbar(
+    shown.index,
+    shown.observed,
+    yerr=1.96 * shown.se,
+    fmt="o",
+    color="C1",
+    label="observed, with 95% interval",
+)
+ax.plot(shown.index, shown.assigned, color="C0", lw=2.5, label="assigned by the published rule")
+ax.set(xlabel="education (years)", ylabel="mean weeks of training", ylim=(0, None))
+ax.legend(loc="lower left")
+run.show(
+    fig, alt="Both observed and assigned weeks are near 11, and lower from 16 years of education."
+)
 
 # %% [markdown] tags=["slide"]
 # > **Question.** How could you tell, without the algebra, whether this rule maximises earnings?
 
-# %%
-means = {"exact": exact.predict(data).mean(), "observed": data.weeks.mean()}
-say(f"""**What to see.** The rule shows how long people *did* train, as far as a falling line can.
-    Its mean is {means["exact"]:.2f} weeks, and the mean observed duration is
-    {means["observed"]:.2f}. The authors' solver stops within 2% of the best value, which leaves a
-    dose free in its window. We use the exact optimum throughout.""")
+# %% [markdown]
+# **What to see.** The rule follows the observed doses as closely as a non-increasing function with
+# four segments can. It is flat at about 11 weeks up to 15 years of education. It then drops,
+# because the 5% of people with 16 or more years trained for less time than the others.
+#
+# ## Two checks that need no algebra
+#
+# You can apply both checks to any program that claims to maximise welfare, without reading its
+# code.
+
+# %% [markdown] tags=["slide: Check 1: change the outcome"]
+# ### Change the outcome
+#
+# A rule that maximises earnings should depend on earnings. So we refit the published rule twice.
+# First we *shuffle* earnings among people, which is a *placebo test*: it removes any link between
+# earnings and the dose. Then we *negate* earnings, so that the best dose becomes the worst. The
+# table shows how far people's assigned doses move.
+
+# %% tags=["slide"]
+rng = np.random.default_rng(seed)
+altered_earnings = {"shuffled": rng.permutation(data.earnings), "negated": -data.earnings}
+
+changes = {}
+for name, earnings in altered_earnings.items():
+    altered_program = published.Program.of(data.assign(earnings=earnings), cost)
+    altered_rule, _ = altered_program.solve(h, k)
+    change = np.abs(altered_rule.predict(data) - rule.predict(data))
+    changes[name] = {"mean change (weeks)": change.mean(), "largest change (weeks)": change.max()}
+
+placebos = pd.DataFrame(changes).T
+run.save(placebos, "published_placebos.csv", index=True)
+placebos.round(3)
 
 # %% [markdown]
-# ## Is it their rule?
-#
-# A mean near the observed one says little about shape. The authors' saved Figure 4 allows a sharper
-# check: its colour bar runs from the least dose that their rules give to the most.
-#
-# Their notebook draws education from 0 to 18 years, although the rule was fitted from 7. Each of
-# their basis functions is as high as its axis is long, so the longer axis also multiplies
-# education's part of the rule by 18/11. A small ridge term in their program centres that part on
-# zero, over its knots. So the plot moves each end by 7/11 of its distance from that centre.
+# Shuffling earnings moves nobody's dose by more than about 0.02 weeks, which is one hour of
+# training. Negating them moves the doses by about 0.1 weeks, which is the bandwidth. Earnings have
+# almost no influence on the published rule. Exercise 2 applies the same check to the stated method.
 
-# %%
-dose, education = program.scales.treatment, program.scales.covariates[0]
-corners = np.array([[1.0, 1.0, 1.0], [0.0, 0.0, 0.0]])  # a falling rule's least and most
-fitted_ends = dose.from_unit(exact.unit_doses(corners))
-part = dose.width * exact.parameters["heights"][0]  # education's, at its knots
-plotted_ends = fitted_ends + education.low / education.width * (part - part.mean())[[-1, 0]]
-by_library = dose.from_unit(published.as_plotted(exact).unit_doses(corners))
-np.testing.assert_allclose(plotted_ends.clip(dose.low, dose.high), by_library)
+# %% [markdown] tags=["slide: Check 2: look at the size of the objective"]
+# ### Look at the size of the objective
+#
+# Welfare is a mean of earnings net of cost, so a sensible estimate of it should not exceed the
+# largest earnings in the sample.
 
-observed = published.as_plotted(program.drawn_rule(h, k))
-bar = {
-    "ours, on the fitted range": fitted_ends,
-    "ours, as the authors plot it": plotted_ends,
-    "the same, with the observed doses for p": dose.from_unit(observed.unit_doses(corners)),
-    "the authors' saved colour bar": list(SAVED_COLOUR_BAR.values()),
+# %% tags=["slide"]
+_, objective = program.solve(h, k)
+run.save_values({"objective": objective}, "published_objective.csv")
+
+sizes = {
+    "mean earnings": data.earnings.mean(),
+    "largest earnings": data.earnings.max(),
+    "the program's objective": objective,
 }
-bar = pd.DataFrame(bar, ["least weeks", "most weeks"]).T.round(3)
-bar
+(pd.Series(sizes, name="thousands of dollars") / 1000).round().astype(int).to_frame()
+
+# %% [markdown] tags=["slide"]
+# The objective is over 4 million dollars a person, so it cannot be a welfare. It counts every
+# positive residual $Y_i - m(T_i, X_i)$, multiplied by about $1 / (h f_i)$, and no negative one.
 
 # %% [markdown]
-# No number was fitted to get this match. But we chose the exact optimum over the observed doses
-# because of it. The drop at high education is deeper in the authors' plot than in the fitted rule.
+# ## Is our rule the authors' rule?
 #
-# ## Two checks
+# So far we have solved our own version of the program. Its mean is near the paper's, but that says
+# little about its shape. The authors' public notebook allows one sharper check, because it has a
+# saved copy of their Figure 4. The colour bar of that figure runs from the smallest to the largest
+# dose that their two rules give. In our computation, both ends come from the Rademacher rule.
 #
-# Empirical welfare maximisation must give another rule when the outcomes change. So shuffle them,
-# which is a *placebo test*, and then negate them.
-
-# %% tags=["slide: The rule barely moves with earnings"]
-shuffled = np.random.default_rng(seed).permutation(data.earnings)
-moves = {}
-for name, earnings in {"shuffled": shuffled, "negated": -data.earnings}.items():
-    altered = published.Program.of(data.assign(earnings=earnings), published.RADEMACHER_COST)
-    change = np.abs(altered.solve(h, k)[0].predict(data) - exact.predict(data))
-    moves[name] = {"mean change (weeks)": change.mean(), "largest change (weeks)": change.max()}
-pd.DataFrame(moves).T.round(2)
-
-# %% [markdown]
-# The second check is of scale. Welfare is a mean of earnings, so it cannot exceed the largest of
-# them.
+# To compare the ends, we must draw the rule as their notebook does. It plots education from 0 to 18
+# years, although the rule was fitted from 7 to 18. The height of each of their basis functions
+# equals the length of its covariate's range. So lengthening that range from 11 years to 18
+# multiplies education's part of the rule by $18/11$.
+#
+# Write $e(x)$ for education's part of the rule, and $\bar e$ for its mean over the $k + 1$
+# endpoints of the segments. The small ridge penalty in their program centres education's part on
+# $\bar e$, so the plotted dose is
+#
+# $$
+# \pi(x) + \frac{7}{11} \big( e(x) - \bar e \big).
+# $$
+#
+# A non-increasing rule gives its smallest dose when all three covariates are at their largest, and
+# its largest dose when all three are at their smallest. We evaluate the formula at those two
+# points.
 
 # %%
-say(f"""The objective is {program.solve(h, k)[1]:,.0f} dollars. The largest earnings in the sample
-    are {data.earnings.max():,.0f}. The objective counts every positive residual, at a weight of
-    1/(hf), and no negative one.""")
+corners = np.array([[1.0, 1.0, 1.0], [0.0, 0.0, 0.0]])  # covariates on the unit scale
+dose_axis = program.scales.treatment
+education_axis = program.scales.covariates[0]
+
+
+def ends_of(policy):
+    """The smallest and the largest dose of a non-increasing rule, in weeks."""
+    return dose_axis.from_unit(policy.unit_doses(corners))
+
+
+education_part = dose_axis.width * rule.parameters["heights"][0]  # e at the k + 1 endpoints
+centred_part = education_part - education_part.mean()
+stretch = education_axis.low / education_axis.width  # 7 / 11
+plotted_ends = ends_of(rule) + stretch * centred_part[[-1, 0]]
+
+ends_check = pd.DataFrame(
+    {"by hand": plotted_ends, "library": ends_of(published.as_plotted(rule))},
+    index=["least weeks", "most weeks"],
+)
+ends_check.round(3)
 
 # %% [markdown]
-# ## Smoothness and the bias term
+# One choice remains. The authors' solver stops when it is within 2% of the best objective, and that
+# leaves $p_i$ free to lie anywhere within $h$ of $T_i$. So their rule need not be the exact optimum
+# that we derived. The table also tries the rule that is fitted with $p_i = T_i$.
+
+# %%
+observed_dose_rule = program.rule(program.t, h, k)
+ends = {
+    "ours, on the fitted range": ends_of(rule),
+    "ours, as the authors plot it": plotted_ends,
+    "the same, with the observed doses for p": ends_of(published.as_plotted(observed_dose_rule)),
+    "the authors' saved colour bar": list(scorecard.SAVED_COLOUR_BAR.values()),
+}
+colour_bar = pd.DataFrame(ends, index=["least weeks", "most weeks"]).T.round(3)
+run.save(colour_bar, "published_colour_bar.csv", index=True)
+colour_bar
+
+# %% [markdown]
+# The second row matches both ends of the authors' colour bar to 0.001 weeks. We fitted no number to
+# get this match. But we did use it to choose between the second row and the third, and it is why we
+# use the exact optimum throughout. The first row shows that the plot deepens the drop at high
+# education: the smallest dose is 5.4 weeks in the fitted rule, and 2.8 in the plot.
 #
-# The public code does estimate $r$ and $V$, and does subtract $1.1$ times a bias bound. It fits the
-# envelope of notebook 3 on a pilot sample of 2% of the rows, with the dose in hours, to
+# ## How the code chooses h and k
+#
+# Until now we have fixed $h$ and $k$ at the paper's values. Like the stated method, the code
+# chooses the pair with the highest *penalised welfare*,
+#
+# $$
+# \begin{aligned}
+# Q_{h,k} = {} & \text{objective}_{h,k} - R_{h,k} \\
+# & - \tau_{h,k} - 1.1 \, B(h).
+# \end{aligned}
+# $$
+#
+# Here $R_{h,k}$ is the overfitting penalty, which is either a Rademacher or a holdout penalty. The
+# term $\tau_{h,k} = \sqrt{\log k / (n h)}$ allows for the number of pairs that are compared, and
+# $B(h)$ is a bound on the kernel's bias. We take the bound first, and then the two runs.
+#
+# ### The bias bound
+#
+# As in notebook 3, the bound depends on an order of smoothness $r$ and a constant $V$. These are
+# chosen so that $V \xi^{-(r+1)}$ is the lowest envelope above a Fourier transform, where $\xi$ is
+# the frequency. The code fits that envelope to
 #
 # $$
 # \left| \frac{1}{n} \sum_i Y_i \, e^{\mathrm{i} \xi T_i} \right|
 # $$
 #
-# at ten frequencies. It then integrates the bound for the kernel $\sin(v) / v$.
+# at ten frequencies. For this step only, it measures the dose in hours, and uses a pilot sample of
+# 2% of the people. With $K^{\text{FT}}$ for the Fourier transform of the kernel
+# $K(v) = \sin(v) / v$, and $\pi$ for the number 3.14, it then computes
+#
+# $$
+# B(h) = \frac{V}{2 \pi} \int_1^{100}
+# \frac{|1 - K^{\text{FT}}(h \xi)|}{\xi^{r+1}} \, d\xi.
+# $$
 
 # %%
 bias = PilotBound.of(data)
-say(f"""That gives r = {bias.r} and V = {bias.V:,.0f}. The bound is {bias(0.1):,.0f} dollars at
-    h = 0.1, and {bias(0.19):,.0f} at h = 0.19. It does not depend on k. Unlike notebook 3's bound,
-    it does not grow with h: this kernel's area is 3.14 and not 1, so the slow waves count as
-    distorted too.""")
+run.save_values({"r": bias.r, "V": bias.V, "bound": bias(0.1)}, "published_bias_bound.csv")
+print(f"r = {bias.r}")
+print(f"V = {round(bias.V, -2):,.0f}")
+for bandwidth in (0.1, 0.19):
+    print(f"B({bandwidth}) = {round(bias(bandwidth), -2):,.0f} dollars")
 
 # %% [markdown]
-# ## The Rademacher run
+# The estimate $r = 1$ is the paper's. But this bound *falls* as $h$ grows, whereas the bound of
+# notebook 3 rises. The reason is that $\sin(v) / v$ integrates to 3.14 and not to 1. Its transform
+# is about 3.14 at frequencies below $1/h$, and about 0 above. So the numerator of the integrand is
+# 2.14 at low frequencies, where it would be 0 for a kernel that integrates to 1, and it is 1 at
+# high frequencies. A larger $h$ moves frequencies from the first group to the second. The bound
+# does not depend on $k$.
 #
-# This run solves the same program on each fold with $2 \sigma_i Y_i$ in place of $Y_i$, so the sign
-# multiplies the outcome and not the score. It uses $\tau = \sqrt{\log k / (n h)}$.
+# ### The Rademacher run
 #
-# Its grid, $h = 0.10, 0.11, \dots, 0.19$, is **our inference**. The public script steps by 0.1, but
-# writes to another folder than the one that the authors' notebook reads. We chose the grid under
-# which our values of $Q$, before the bias term, come near those saved in that notebook.
+# A Rademacher penalty measures how high the objective can be made on pure noise. The code draws a
+# random sign $\sigma_i = \pm 1$ for each person, and solves the program on each fold with
+# $2 \sigma_i Y_i$ in place of $Y_i$. It averages the objective over 100 draws of the signs,
+# multiplies each fold's average by that fold's share of the sample, and averages the two folds.
+#
+# In the paper's definition, the sign multiplies the whole score and not only $Y_i$, and the folds
+# are not multiplied by their shares. The code also takes each fold's $f_i$ from the first rows of
+# the whole sample, and not from the fold's own rows. We follow the code.
+#
+# The grid $h = 0.10, 0.11, \dots, 0.19$ is **our inference**. The public script has
+# $h = 0.1, 0.2, \dots$, but it writes its results to a different folder from the one that the
+# authors' notebook reads. We chose the grid under which our values of $Q$, before the bias term,
+# come near the values saved in that notebook.
 
 # %%
-grid = method.penalise(published.rademacher_grid(program, ks, draws, seed, bias), "rademacher")
+ks = run.ks(max_k)
+rademacher_terms = published.rademacher_grid(program, ks, run.draws(draws), seed, bias)
+grid = method.penalise(rademacher_terms, "rademacher")
 run.save(grid, "grid_rademacher_published.csv")
+
+relabelled = grid.rename(columns={"welfare": "Objective"})
 run.show(
-    plot_grid(grid, ["welfare", "rademacher", "penalized_welfare"], "dollars", "weeks"),
-    alt="The published objective, its penalty and its criterion all fall as h grows.",
+    plot_grid(relabelled, ["Objective", "rademacher", "penalized_welfare"], "dollars", "weeks"),
+    alt="Three heat maps over h and k. The objective, its penalty and Q all fall as h grows.",
 )
+
+# %% [markdown]
+# **What to see.** The left panel is the program's objective, and the middle panel is the Rademacher
+# penalty. Both are in the millions, and both are nearly proportional to $1/h$. The right panel is
+# $Q$, which is the small excess of one over the other. It too falls with $h$, so the smallest
+# bandwidth on the grid is chosen. The star marks the chosen pair.
+#
+# What decides $k$? The next cell shows how much each term of $Q$ varies over $k$, at the chosen
+# bandwidth.
 
 # %%
 chosen_h, chosen_k = method.best_cell(grid)
-say(f"""**What to see.** The objective scales with 1/h and hardly depends on k, so the smallest h
-    wins, and the differences along a row of Q are the noise of the draws. This seed picks
-    h = {chosen_h} and k = {chosen_k}.""")
+print(f"chosen: h = {chosen_h}, k = {chosen_k}")
+
+names = {"welfare": "objective", "rademacher": "Rademacher penalty", "tau": "τ"}
+terms_at_chosen_h = grid.loc[grid.h == chosen_h, list(names)].rename(columns=names)
+spread_over_k = terms_at_chosen_h.std(ddof=0)
+spread_over_k.round().astype(int).to_frame("s.d. over k (dollars)")
 
 # %% [markdown]
-# The authors' notebook has saved values of $Q$ at the two ends of the grid. Here is their mean over
-# $k$ beside ours, with and without the bias term. Each is a mean of several cells with their own
-# signs, so the yardstick is the standard error of a difference between two such means.
-
-# %%
-saved = published.against_saved(grid)
-gaps = saved[["with", "without"]].rsub(saved.saved, axis=0).div(saved.se, axis=0)
-saved.round().astype(int).join(gaps.round(1).add_prefix("errors apart, ")).rename_axis("h")
-
-# %%
-say(f"""With the term, which their code subtracts, the means are at least
-    {gaps["with"].abs().min():.1f} standard errors apart. Without it they are at most
-    {gaps["without"].abs().max():.1f} apart. **We cannot explain this.** The saved run may not have
-    subtracted the term. Or its grid may not be ours, which we inferred from these same values.""")
-
-# %% [markdown]
-# ## The holdout run
+# The objective and $\tau$ vary by less than a dollar. In the objective and in the penalty alike,
+# $k$ enters only through the sum of squares $10^{-4} \sum_i (p_i - \pi_i)^2$, which is about 20
+# dollars in all. Yet the penalty varies by thousands of dollars, because each pair $(h, k)$ has its
+# own random signs. So simulation noise decides $k$. Our seed gives $k = 3$ and the paper has
+# $k = 4$; change `seed` to get other values.
 #
-# This run fits the rule on most of the rows. It scores the rule on the testing rows with a true
-# triangular kernel, and with nuisances and covariate ranges fitted afresh on them. The script tries
-# $h = 0.05, 0.10, \dots, 0.95$. The authors' notebook reads only the first, so we choose $k$ at
-# $h = 0.05$. The paper's text says 0.1.
+# The authors' notebook has saved values of $Q$ for two bandwidths, which we take to be the two ends
+# of the grid. The next table compares their mean over $k$ with ours, with and without the bias term
+# $1.1 \, B(h)$. Both means have simulation noise, so we divide each gap by the standard error of a
+# difference between two such means.
+
+# %%
+saved_q = published.against_saved(grid)
+saved_q["gap with"] = (saved_q["saved"] - saved_q["with"]) / saved_q["se"]
+saved_q["gap without"] = (saved_q["saved"] - saved_q["without"]) / saved_q["se"]
+run.save(saved_q, "published_saved_q.csv", index=True)
+
+comparison = {
+    "authors' saved Q (thousands)": saved_q["saved"] / 1000,
+    "ours, with the bias term": saved_q["with"] / 1000,
+    "ours, without it": saved_q["without"] / 1000,
+    "standard error of a gap": saved_q["se"] / 1000,
+    "gap in standard errors, with": saved_q["gap with"],
+    "gap in standard errors, without": saved_q["gap without"],
+}
+pd.DataFrame(comparison).T.round(1).add_prefix("h = ")
+
+# %% [markdown]
+# The authors' code subtracts the bias term. With that term, our means are more than four standard
+# errors below theirs. Without it, they are a little over one standard error below. **We cannot
+# explain this.** The saved run may not have subtracted the term, or its grid may not be the one
+# that we inferred. And because we inferred the grid from these same values, the closer agreement is
+# not independent evidence.
+#
+# ### The holdout run
+#
+# This run solves the program on 80% of the people, and tests the rule on the other 20%. On those
+# *test rows* it uses a real doubly robust score, with the triangular kernel evaluated at the rule's
+# dose. It estimates $m$, $f$ and the covariates' ranges again on the test rows. The holdout penalty
+# is the objective minus the mean test score. So the objective cancels from $Q$, and the test score
+# decides.
+#
+# The script tries $h = 0.05, 0.10, \dots, 0.95$, but the authors' notebook reads only the results
+# for $h = 0.05$. The paper's text says 0.1, so we show both.
 
 # %%
 train, test = published.split(data, holdout)
-held = published.holdout_grid(train, test, ks, bias, published.HOLDOUT_BANDWIDTHS)
-held = method.penalise(held, "holdout")
-run.save(held, "grid_holdout_published.csv")
+holdout_terms = published.holdout_grid(train, test, ks, bias, published.HOLDOUT_BANDWIDTHS)
+holdout_grid = method.penalise(holdout_terms, "holdout")
+run.save(holdout_grid, "grid_holdout_published.csv")
 
-rows = {}
-for each in (0.05, 0.1):
-    at_h = held[held.h == each]
-    weeks = train.scales.treatment.from_unit(train.solve(each, 5)[0].unit_doses(train.x))
-    rows[each] = {
-        "k chosen": method.best_cell(at_h)[1],
-        "most test rows within h": at_h.rows_within_h.max(),
-        "mean weeks at k = 5": weeks.mean().round(2),
+holdout_choices = {}
+for bandwidth in (0.05, 0.1):
+    candidates = holdout_grid[holdout_grid.h == bandwidth]
+    _, best_k = method.best_cell(candidates)
+    holdout_choices[f"h = {bandwidth}"] = {
+        "k chosen": best_k,
+        "test rows": len(test.y),
+        "within h of the rule: fewest over k": candidates.rows_within_h.min(),
+        "within h of the rule: most over k": candidates.rows_within_h.max(),
     }
-pd.DataFrame.from_dict(rows, orient="index").rename_axis("h")
+pd.DataFrame(holdout_choices)
 
-# %%
-say(f"""The means are over the {len(train.y):,} rows that fitted the rule, whose mean observed
-    duration is {train.t.mean():.2f} weeks. So few of the {len(test.y)} testing rows lie within h of
-    a rule that a handful of people decide the choice of k.""")
+# %% [markdown]
+# The kernel is zero unless a person's observed dose is within $h$ of the rule's. Whatever $k$ is,
+# at most 11 of the 548 test rows are that near. Each of them has a very large weight, so a handful
+# of people decide the choice of $k$. We get $k = 3$. The paper has $k = 5$, which is also where the
+# authors' saved holdout values of $Q$ peak, so our values do not match theirs.
+#
+# ## The paper's two averages
+#
+# The paper reports the mean dose of each of its two rules. We compute both at the paper's choices
+# of $k$, which are 4 and 5, with $h = 0.05$ for the holdout rule. Each mean is over the people on
+# whom that rule was fitted.
 
-# %%
-run.save_values(means | {"observed_holdout": train.t.mean()}, "published_means.csv")
-run.save(bar, "published_colour_bar.csv", index=True)
-run.save(pd.DataFrame(moves).T, "published_placebos.csv", index=True)
-run.save_values({"objective": program.solve(h, k)[1]}, "published_objective.csv")
-run.save_values({"r": bias.r, "V": bias.V, "bound": bias(0.1)}, "published_bias_bound.csv")
-run.save(saved.join(gaps.add_prefix("gap ")), "published_saved_q.csv", index=True)
+# %% [markdown] tags=["slide: The paper's averages are the observed averages"]
+# The paper reports two rules. Its *Rademacher* rule is fitted on everybody, and its *holdout* rule
+# on 80% of the people. They are named after the penalties for overfitting that choose their $h$ and
+# $k$. Here is the mean dose of each, in weeks.
 
-# %% [markdown] tags=["slide: What to remember"]
+# %% tags=["slide"]
+holdout_rule, _ = train.solve(0.05, 5)
+holdout_weeks = train.scales.treatment.from_unit(holdout_rule.unit_doses(train.x))
+
+means = {
+    "exact": rule.predict(data).mean(),
+    "observed": data.weeks.mean(),
+    "observed_holdout": train.t.mean(),
+}
+run.save_values(means, "published_means.csv")
+
+averages = pd.DataFrame(
+    {
+        "Rademacher": [10.96, means["exact"], means["observed"]],
+        "holdout": [10.86, holdout_weeks.mean(), means["observed_holdout"]],
+    },
+    index=["reported in the paper", "published computation", "observed doses"],
+)
+averages.round(2)
+
+# %% [markdown]
+# Our two means are within 0.06 weeks of the paper's. The paper's are closer still to the mean
+# observed doses, which are what $p_i = T_i$ would give. So the averages favour $p_i = T_i$, and the
+# colour bar favours the exact optimum. The two solutions differ by less than $h$, and both are
+# regressions of the observed dose.
+
+# %% [markdown] tags=["slide: What to remember about the published rule"]
 # ## What to remember
 #
-# - A relaxed constraint holds each dose near the observed one, so the published rule describes how
-#   long people did train.
-# - It rebuilds the paper's averages, and the ends of the authors' saved colour bar. It does not
-#   rebuild their saved values of $Q$.
-# - Changing the outcome and refitting is a cheap test of any rule that claims to be optimal.
+# - The program's constraint keeps each auxiliary dose within $h$ of the observed dose. So the
+#   published rule describes how long people did train, and hardly depends on earnings.
+# - Our version of the program reproduces the paper's average doses, and the range of doses in its
+#   Figure 4. It does not reproduce the saved values of the criterion that chooses $h$ and $k$.
+# - To test a rule that is said to be optimal, change the outcome and fit the rule again.
 
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Kitagawa and Tetenov (2018)](../docs/references.md#kitagawa-and-tetenov-2018) write empirical welfare maximisation for a
-#   binary treatment as a mixed integer program. See how integer variables encode each person's
-#   assignment exactly.
-# - [McCullough and Vinod (2003)](../docs/references.md#mccullough-and-vinod-2003) show, on a published estimate, how to check
-#   what a solver returns before interpreting it.
+# - [Kitagawa and Tetenov (2018)](../docs/references.md#kitagawa-and-tetenov-2018) write empirical
+#   welfare maximisation for a binary treatment as a mixed integer program. See how their integer
+#   variables encode each person's assignment exactly.
+# - [McCullough and Vinod (2003)](../docs/references.md#mccullough-and-vinod-2003) use a published
+#   estimate to show how to check a solver's answer before interpreting it.
 
 # %% [markdown] tags=["lesson"]
 # ## Exercises
 #
-# **1. Pencil and paper.** The triangular kernel is $w = \max(0, 1 - |p - T|/h)$. Take $T = 5$ and
-# $h = 0.1$. Which $w$ do the program's two inequalities allow at $p = 5.05$, and at $p = 8$? Which
-# does the kernel give? Name the two ways in which they differ.
+# **1. Pencil and paper.** Take a person with $T = 5$, and let $h = 0.1$. Which weights does the
+# constraint $0 \le w \le 1 - |p - T|/h$ allow at $p = 5.05$, and at $p = 8$? Which weight does the
+# triangular kernel $\max(0, 1 - |p - T|/h)$ give at each? Then suppose that $f = 0.008$, that the
+# residual $Y - m$ is 10,000 dollars in size, and that $p = T$. Ignoring the $10^{-6}$, what does
+# the residual add to the score $S$ if it is positive, and if it is negative?
 #
 # <details><summary>Solution</summary>
 #
-# At 5.05 the kernel gives 1/2, and the program allows anything from 0 to 1/2, so it can drop a
-# negative residual. At 8 the kernel gives 0, and the program allows nothing, so that dose is ruled
-# out.
+# At 5.05 the kernel gives 1/2, and the constraint allows any weight from 0 to 1/2. At 8 the kernel
+# gives 0, and the constraint allows no weight, so that dose is ruled out.
+#
+# At $p = T$ the program takes $w = 1$ for a positive residual, which adds
+# $10{,}000 / (0.1 \times 0.008)$, or 12.5 million dollars. For a negative residual it takes
+# $w = 0$, which adds nothing. So nobody's score is below their predicted earnings net of cost:
 #
 # ```python
-# dropped = np.mean((doses != program.t) & (program.y < program.fitted))
-# print(f"{dropped:.0%} of people have a negative residual that is dropped")
-# assert np.abs(doses - program.t).max() <= h + 1e-9 and dropped > 0.4
-# assert (terms >= program.fitted - program.scales.cost * program.t - 1e-9).all()
+# predicted_net = program.fitted - cost * program.t
+# print(f"share with a negative residual: {np.mean(residuals < 0):.0%}")
+# print(f"share with a score below the prediction: {np.mean(scores < predicted_net - 1e-6):.0%}")
+# assert np.mean(residuals < 0) > 0.4
+# assert (scores >= predicted_net - 1e-6).all()
 # ```
 #
 # </details>
 #
-# **2. Break an assumption.** We assumed that more earnings are better. Negate them under the
-# *stated* method. How far does its rule move, against the published rule's move above?
+# **2. Break an assumption.** We assumed that higher earnings are better. Negate the column
+# `earnings` of `data`, and see how far the *stated* method's mean dose moves. Compare that with the
+# published rule's move in the table `placebos`. For a fast fit to a table `table`, with free
+# training and a single pair $(h, k)$, use
+# `jtpa.fit(table, "rademacher", cost=0, bandwidths=[0.25], complexities=[1], draws=2)`. The
+# result's `predict(data)` gives each person's dose in weeks.
 #
 # <details><summary>Solution</summary>
 #
 # ```python
-# given = {}
-# for sign in (1, -1):
-#     altered = data.assign(earnings=sign * data.earnings)
-#     fit = jtpa.fit(altered, "rademacher", cost=0, bandwidths=[0.25], complexities=[1], draws=2)
-#     given[sign] = fit.predict(data).mean()
-# print(f"{given[1]:.0f} weeks on average, and {given[-1]:.0f} with earnings negated")
-# assert abs(given[-1] - given[1]) > 5
+# mean_weeks = {}
+# for name, sign in {"as recorded": 1, "negated": -1}.items():
+#     table = data.assign(earnings=sign * data.earnings)
+#     fit = jtpa.fit(table, "rademacher", cost=0, bandwidths=[0.25], complexities=[1], draws=2)
+#     mean_weeks[name] = fit.predict(data).mean()
+#     print(f"earnings {name}: {mean_weeks[name]:.0f} weeks on average")
+# assert abs(mean_weeks["negated"] - mean_weeks["as recorded"]) > 5
 # ```
 #
-# It moves by many weeks, because its objective depends on the rule through earnings.
+# The stated method's rule moves by many weeks, and the published rule moved by a tenth of a week.
+# In the stated method the rule enters the score, so earnings determine which rule is best. (The
+# first mean is above one week because training is free in this exercise.)
 #
 # </details>
 #
-# **3. What does move it?** Predict the published rule's mean if everybody had trained five weeks
-# longer and earned the same. Then check.
+# **3. What does move the published rule?** Suppose that everybody had trained for five weeks longer
+# and had earned the same. Predict how the published rule's mean dose would change. Then add 5 to
+# the column `weeks` of `data`, refit with `published.Program.of(table, cost).solve(h, k)`, which
+# returns the rule and the objective, and compare with `rule`. Would this be a good test of whether
+# a rule maximises earnings?
 #
 # <details><summary>Solution</summary>
 #
 # ```python
-# longer = published.Program.of(data.assign(weeks=data.weeks + 5), published.RADEMACHER_COST)
-# rise = (longer.solve(h, k)[0].predict(data) - exact.predict(data)).mean()
-# print(f"{rise:.2f} weeks more")
+# table = data.assign(weeks=data.weeks + 5)
+# longer_rule, _ = published.Program.of(table, cost).solve(h, k)
+# rise = (longer_rule.predict(data) - rule.predict(data)).mean()
+# print(f"rise in the mean dose: {rise:.2f} weeks")
 # assert abs(rise - 5) < h
 # ```
 #
-# It rises by five weeks. So would any sensible rule, which is why this is no test of it. The
-# telling changes are those to the outcome.
+# The mean dose rises by five weeks. But the dose that maximises earnings would also rise by five
+# weeks, so this test cannot tell a regression of the dose from an optimal rule. A useful test
+# changes the outcome and leaves the doses as they are.
 #
 # </details>
 #

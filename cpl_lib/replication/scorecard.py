@@ -99,7 +99,7 @@ def choice_rows(exhibit: Exhibit) -> Iterator[Row]:
         yield setting(id, claim, 0.1, h, "Not comparable: we read the grid as shares of the range.")
     elif penalty == "rademacher":
         note = "The differences in Q over k are the size of the simulation noise."
-        yield near(id, claim, 0.1, h, 0.005, "Q scales with 1/h, so the smallest h tried wins.")
+        yield near(id, claim, 0.1, h, 0.005, "Q scales with 1/h, so it favours the smallest h.")
     else:
         within = exhibit.grid.rows_within_h
         note = f"Only {within.min()} to {within.max()} test rows have a dose within h of a rule's."
@@ -145,7 +145,7 @@ def bandwidth_rows(rademacher: Exhibit, holdout: Exhibit) -> Iterator[Row]:
 
     grids = [each.grid for each in (rademacher, holdout) if each.grid.h.nunique() > 1]
     trend = min((_trend(best_bandwidths(grid).values()) for grid in grids), default=0.0)
-    claim = "The best h grows with k (share of rising less falling pairs of k)"
+    claim = "The best h grows with k (share of pairs of k in which it rises, minus falls)"
     note = f"Under at least one penalty, it does not.{saved}"
     yield Row("h_grows_with_k", claim, "yes", trend, trend > 0.1, "over 0.1", note)
 
@@ -165,7 +165,7 @@ def smoothness_row(
     row = near(id, "Order of smoothness", 1, r_hat, 0, "The envelope is steeper.")
     why = (
         "With a curve planted in these data's noise, one standard deviation of earnings high, the "
-        f"estimate exceeds 1 in {smooth} of {smoothness.DRAWS} samples if the curve is smooth, "
+        f"estimate exceeds 1 in {smooth} of {smoothness.DRAWS} replications if the curve is smooth, "
         f"and in {kinked} if it is kinked."
     )
     return row if kinked < smoothness.DRAWS / 2 < smooth else row.undetermined(why)
@@ -175,7 +175,7 @@ def setting_rows(exhibits: Mapping[str, Pair], settings: Mapping[str, float]) ->
     for name, (claim, paper) in PAPERS_SETTINGS.items():
         yield setting(f"setting_{name}", claim, paper, settings[name])
     cost = exhibits["published"][0].rule.scales.cost
-    note = "The Rademacher script of the authors' public code charges this much."
+    note = "The Rademacher script of the authors' public code uses this cost."
     yield setting("cost_rademacher", "Cost of a week, published Rademacher run", 200, cost, note)
     inferred = "An even grid from 0.10 to 0.19 is our inference from the authors' saved output."
     for computation, suffix, note in [("published", "", inferred), ("stated", "_stated", "")]:

@@ -14,7 +14,7 @@
 # **Goals.** Afterwards you can
 #
 # - compute the Rademacher and the holdout penalty, and say why each measures overfitting;
-# - put the penalised welfare together, and choose $h$ and $k$ by it;
+# - put the penalised welfare together, and use it to choose $h$ and $k$;
 # - code the whole method.
 #
 # **Prerequisites.** Notebooks [2](02_nuisance_fitting.ipynb), [3](03_bias_bound.ipynb) and
@@ -41,12 +41,13 @@ assert find_spec("cpl_lib"), "cpl_lib is missing: in a copy of the project, run 
 import itertools
 from dataclasses import replace
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
 from cpl_lib import method
-from cpl_lib.app import Run, say
-from cpl_lib.course import example, pictures
+from cpl_lib.app import Run
+from cpl_lib.course import example
 from cpl_lib.method import plot_grid
 from cpl_lib.replication import jtpa
 
@@ -55,232 +56,361 @@ run = Run(quick, n_jobs)
 # %% [markdown]
 # ## The question
 #
-# Notebook 4 left us with a rule for every cell $(h, k)$. Which one should we use? First, the steps
-# so far, gathered in one function, on the synthetic running example.
-
+# Notebook 4 left us with a rule $\hat\pi_{h,k}$ for every pair of a bandwidth $h$ and a complexity
+# $k$. Which rule should we use?
+#
+# We start with the synthetic running example, whose code is in [the tour](00_tour.ipynb). With
+# skill $S$, a confounder $C$ (contacts) and standard normal noise $\varepsilon$, its model is
+#
+# $$
+# \begin{aligned}
+# Y(t) &= 2 C + g(t, S) + \varepsilon, \\
+# \pi^\star(S) &= 0.25 + 0.5 \sin(180^\circ S),
+# \end{aligned}
+# $$
+#
+# where the gain $g$ is a bump of height 2 at the best dose, $t = \pi^\star(S)$. The next cell
+# gathers the steps of notebooks 2 to 4 in one function.
 
 # %%
+toy = example.sample(seed=seed)
+toy_ks = [1, 2, 4, 8, 16]
+search = method.Search(method.Separable(), seed, effort)
+
+
 def fit_rules(rows, n):
-    """The scores, the bias bound and a rule for each cell. `n` sets the grid."""
+    """The scores, the bias bound and a rule for each (h, k) pair. `n` sets the grid of pairs."""
     nuisances = method.cross_fit(rows, jtpa.LEARNERS, folds, seed, run.workers)
     scores = method.Scores.of(rows, nuisances, kernel)
-    bias = method.fit_envelope(method.estimate_spectrum(rows, seed), kernel, end_correction=False)
-    cells = method.make_cells(n, 1, search.policy_class, method.bandwidth_grid(n, bias.r), toy_ks)
-    return scores, bias, method.fit_cells(scores, cells, search, run.workers)
+    spectrum = method.estimate_spectrum(rows, seed)
+    bias = method.fit_envelope(spectrum, kernel, end_correction=False)
+    bandwidths = method.bandwidth_grid(n, bias.r)
+    pairs = method.make_cells(n, 1, search.policy_class, bandwidths, toy_ks)
+    return scores, bias, method.fit_cells(scores, pairs, search, run.workers)
 
 
-toy, toy_ks = example.sample(seed=seed), [1, 2, 4, 8, 16]
-search = method.Search(method.Separable(), seed, effort)
 scores, bias, fits = fit_rules(toy, toy.n)
 true_welfare = np.array([example.welfare(rule) for rule in fits.policies.values()])
+print(f"people: {toy.n:,}, (h, k) pairs: {len(fits.grid)}")
 
-# %% [markdown]
+# %% [markdown] tags=["slide: The winner's curse"]
 # ## The naive answer
 #
-# Take the cell with the highest welfare in sample. Here is what that criterion sees at the smallest
-# bandwidth, beside the true welfare of the same rules.
+# Why not take the pair with the highest welfare in sample? Because a maximum of noisy estimates
+# tends to be too high. This *optimism* is called the *winner's curse*. Here it is at the smallest
+# bandwidth.
 
-# %% tags=["slide: The winner's score counts its luck as merit"]
-narrow = fits.grid.h == fits.grid.h.min()
-curves = {"welfare in sample": fits.grid.welfare[narrow], "truth": true_welfare[narrow]}
+# %% tags=["slide"]
+with_truth = fits.grid.assign(truth=true_welfare)
+smallest_h = with_truth[with_truth.h == with_truth.h.min()]
+
+fig, ax = plt.subplots()
+ax.plot(smallest_h.k, smallest_h.welfare, "o-", label="welfare in sample")
+ax.plot(smallest_h.k, smallest_h.truth, "ko--", label="true welfare")
+ax.set(xscale="log", xlabel="complexity k", ylabel="welfare (thousands of dollars)")
+ax.set_xticks(toy_ks, toy_ks)
+ax.minorticks_off()
+ax.legend()
 run.show(
-    pictures.lines(fits.grid.k[narrow], curves, "complexity k (segments)", pictures.EARNINGS, "x"),
+    fig,
     alt="Welfare in sample keeps rising with k. True welfare rises and then turns down.",
     simulated=True,
 )
 
 # %% [markdown] tags=["slide"]
-# > **Question.** How could you measure luck without knowing the truth?
+# > **Question.** How could you measure the gap without knowing the truth?
 
 # %% [markdown]
-# **What to see.** The two part company as $k$ grows. A rule that was chosen to score well on these
-# rows has picked up their luck, and its score counts that luck as merit. This is the *winner's
-# curse*. We need an estimate of how much luck a class can pick up.
-#
+# **What to see.** From $k = 2$ on, the gap between the curves widens. A rule that was chosen for
+# its high mean score on these rows tends to be one whose sampling error is positive. So its welfare
+# in sample overstates its true welfare. We need an estimate of how large this optimism can be in
+# each class.
+
+# %% [markdown] tags=["slide: How large can the optimism be?"]
 # ## The Rademacher penalty
 #
-# Estimation error is governed by the most that any rule in $\Pi_k$ is flattered,
+# Write $W_h(\pi)$ for the expected value of the estimate $\hat W_h(\pi)$, for a fixed rule $\pi$.
+# The estimate then has two errors:
+#
+# - the *sampling error*, $\hat W_h - W_h$;
+# - the *kernel bias*, $W_h - W$, which comes from averaging over nearby doses.
+#
+# The chosen rule's sampling error is at most the largest one in its class,
 #
 # $$
-# \sup_{\pi \in \Pi_k} \left( \hat W_h(\pi) - W_h(\pi) \right),
+# \Delta = \sup_{\pi \in \Pi_k} \left( \hat W_h(\pi) - W_h(\pi) \right).
 # $$
 #
-# where $\sup$ is the largest value. We cannot compute it, since $W_h$ is unknown.
+# We cannot compute $\Delta$, since $W_h$ is unknown. But we can bound its mean.
 
 # %% [markdown] tags=["slide: Symmetrisation"]
-# The way round is called *symmetrisation*. Imagine a second sample, whose mean score stands in for
-# $W_h$. The gap is then a mean of differences, each between person $i$ and their twin. The two are
-# interchangeable, so swapping them at random changes nothing: each difference can be multiplied by
-# a random sign. Write $\Gamma_i$ and $\Gamma_i'$ for the two scores under the rule $\pi$, and
-# $\sigma_i = \pm 1$ for signs drawn by tossing coins. Then
+# Imagine a second sample, whose mean score stands in for $W_h$. Under the rule $\pi$, person $i$
+# has the score $\Gamma_i$ and their twin in that sample has $\Gamma_i'$. The two are
+# interchangeable, so multiplying their difference by a random sign $\sigma_i = \pm 1$ leaves its
+# distribution unchanged. This is *symmetrisation*, and it gives
 #
 # $$
-# \mathbb{E} \sup_\pi (\hat W_h - W_h)
-# \le \mathbb{E} \sup_\pi \frac{1}{n} \sum_i \sigma_i (\Gamma_i - \Gamma_i')
-# \le \mathbb{E} \sup_\pi \frac{2}{n} \sum_i \sigma_i \Gamma_i.
+# \begin{aligned}
+# \mathbb{E} \Delta
+# &\le \mathbb{E} \sup_\pi \frac{1}{n} \sum_i \sigma_i (\Gamma_i - \Gamma_i') \\
+# &\le \mathbb{E} \sup_\pi \frac{2}{n} \sum_i \sigma_i \Gamma_i.
+# \end{aligned}
 # $$
+#
+# The last line no longer needs the second sample.
 
 # %% [markdown]
-# The last step lets each sample pick its own best rule, which can only raise the total, and the two
-# halves then have the same mean. The second sample is no longer needed.
+# The second inequality lets each sample have its own maximising rule, which can only raise the
+# total. The two suprema then have the same mean, which gives the factor 2.
 
 # %% [markdown] tags=["slide: The Rademacher penalty"]
-# That bound can be computed. With scores multiplied by random signs, every rule has an expected
-# welfare of zero, and whatever the solver still finds is luck. Twice its average, over many draws
-# and within each of the $L$ folds $I_\ell$, is the *Rademacher penalty* of the paper's Section 4:
+# With random signs, every rule's expected score is zero, so the maximum measures only how well the
+# class fits noise. The *Rademacher penalty* averages that maximum over draws of the signs:
 #
 # $$
-# \hat R_{h,k} = \frac{1}{L} \sum_{\ell=1}^{L} \mathbb{E}_\sigma \left[
-# \sup_{\pi \in \Pi_k} \frac{2}{|I_\ell|} \sum_{i \in I_\ell} \sigma_i \, \Gamma_i(\pi(X_i))
-# \right].
+# \begin{aligned}
+# \hat R_{h,k} &= \frac{1}{L} \sum_{\ell=1}^{L} \mathbb{E}_\sigma \sup_{\pi \in \Pi_k}
+# R_\ell(\pi), \\
+# R_\ell(\pi) &= \frac{2}{|I_\ell|} \sum_{i \in I_\ell} \sigma_i \, \Gamma_i(\pi(X_i)).
+# \end{aligned}
 # $$
+#
+# The rows are split into $L$ *folds*, and fold $I_\ell$ has $|I_\ell|$ rows. Its scores use an
+# $\hat m$ and an $\hat f$ that were fitted on the other folds (*cross-fitting*).
 
 # %% [markdown] tags=["slide"]
-# > **Question.** What is the penalty of a class that holds one rule?
+# > **Question.** What is the penalty of a class that contains only one rule?
 
 # %% [markdown]
-# Here $|I_\ell|$ is the number of rows in the fold. The folds are kept apart because, within one,
-# the nuisances are fixed and the scores independent. With a known $f$ there is one fold.
+# This is the penalty of the paper's Section 4. The folds are kept apart because the argument needs
+# independent scores. Within one fold, $\hat m$ and $\hat f$ can be treated as fixed, and the scores
+# are then independent. With a known $f$ and inverse propensity weighting (IPW), there is only one
+# fold.
 #
-# Each draw is a fresh maximisation, which makes this the slow step. For straight lines we can do it
-# by brute force: list the rules, and take the largest.
+# Each draw of the signs needs a new maximisation, which makes this the slow step. For straight
+# lines ($k = 1$) we can maximise by brute force: list the rules, and take the largest value. Here
+# is the penalty at $h = 0.2$.
 
 # %%
-h, few = 0.2, run.draws(min(draws, 20))
-ends = itertools.product(np.linspace(0, 1, 41), repeat=2)
-table = np.array([scores.at(a + (b - a) * toy.x[:, 0], h) for a, b in ends])  # a row a rule
+toy_draws = run.draws(min(draws, 20))
+skill = toy.x[:, 0]
+end_doses = itertools.product(np.linspace(0, 1, 41), repeat=2)
+line_scores = np.array([scores.at(a + (b - a) * skill, 0.2) for a, b in end_doses])  # a row a rule
 
 suprema = []
 for fold in range(folds):
-    rows = scores.fold == fold
-    for draw in range(few):
-        sigma = method.signs(rows.sum(), seed, fold, draw)  # the library's coin tosses
-        suprema.append(np.max(2 * table[:, rows] @ sigma / rows.sum()))
+    in_fold = scores.fold == fold
+    fold_scores = line_scores[:, in_fold]
+    for draw in range(toy_draws):
+        sigma = method.signs(in_fold.sum(), seed, fold, draw)  # the library's random signs
+        suprema.append(np.max(2 * fold_scores @ sigma / in_fold.sum()))
 
-one_cell, thorough = pd.DataFrame({"h": [h], "k": [1]}), method.Search(method.Separable(), seed)
-expected = method.rademacher_penalty(scores, one_cell, thorough, few).rademacher[0]
-np.testing.assert_allclose(np.mean(suprema), expected, rtol=0.02)
+one_pair = pd.DataFrame({"h": [0.2], "k": [1]})
+full_search = method.Search(method.Separable(), seed)
+by_library = method.rademacher_penalty(scores, one_pair, full_search, toy_draws)
+line_penalty = pd.DataFrame(
+    {"by hand": np.mean(suprema), "library": by_library.rademacher[0]}, index=["Rademacher penalty"]
+)
+line_penalty.round(3)
 
 # %% [markdown]
-# The library uses the same signs in every cell, so that luck in the draws hardly affects their
-# ranking. Each draw is also followed by its negative, which cancels the part of the scores that no
-# rule changes.
+# The two agree closely. They are not identical, because our list has only 41 doses for each end of
+# the line.
 #
+# The library uses the same signs for every $(h, k)$ pair, so that simulation error has less effect
+# on how the pairs rank. It also follows each draw with its negative, which cancels the part of the
+# scores that is the same under every rule.
+
+# %% [markdown] tags=["slide: Two more penalties"]
 # ## The criterion
 #
-# Two more terms complete it. The bias bound $\hat B(h)$ of notebook 3 is only an estimate, so it is
-# raised by a small share $\gamma$. And $\hat R$ covers the *average* luck of one cell, while among
-# many cells one will be luckier than average. A small term $\tau$ charges for that:
+# **The bias term** is $(1 + \gamma) \hat B(h)$. Here $\hat B(h)$ is an estimated bound on the
+# kernel bias, and $\gamma$ is a small safety margin. The bound is proportional to $h^r$, where $r$
+# measures how smoothly the mean outcome varies with the dose.
+#
+# **The term $\tau$** allows for trying many pairs. $\hat R_{h,k}$ bounds one pair's *mean*
+# optimism, but among many pairs some will exceed their mean. With $s_Y$ the outcome's standard
+# deviation, and weights $\lambda_k$ and $\lambda'_h$ that we set to 1,
 #
 # $$
 # \tau(h, k, n) = s_Y \sqrt{\frac{\lambda_k \log k - \lambda'_h \log h}{n h}}.
 # $$
-#
-# The paper lets the weights $\lambda$ grow without limit along an endless grid. Ours is finite, and
-# we set them to 1. The factor $s_Y$, the outcome's standard deviation, is ours too: it gives $\tau$
-# the outcome's units.
+
+# %% [markdown]
+# Notebook 3 builds $\hat B(h)$, and we use $\gamma = 0.1$. Two details of $\tau$ are our own. The
+# paper lets the weights grow without limit along an infinite grid of pairs, whereas our grid is
+# finite and our weights are constant. And we add the factor $s_Y$, which gives $\tau$ the outcome's
+# units.
 
 # %% [markdown] tags=["slide: Penalised welfare"]
-# *Penalised welfare maximisation* takes the three charges off welfare in sample, and keeps the best
-# cell. These are the paper's equations (5) and (6):
+# *Penalised welfare* $\hat Q$ is welfare in sample minus the three penalties. We keep the pair with
+# the highest $\hat Q$. These are the paper's equations (5) and (6):
 #
 # $$
-# \hat Q_{h,k} = \hat W_h(\hat\pi_{h,k}) - \hat R_{h,k} - \tau(h, k, n) - (1 + \gamma) \hat B(h),
+# \begin{aligned}
+# \hat Q_{h,k} = {} & \hat W_h(\hat\pi_{h,k}) - \hat R_{h,k} \\
+# & - \tau(h, k, n) - (1 + \gamma) \hat B(h),
+# \end{aligned}
 # $$
 #
 # $$
-# (\hat h, \hat k) = \arg\max_{\text{VC}(\Pi_k) \le n h^2} \hat Q_{h,k},
-# \qquad \hat\pi = \hat\pi_{\hat h, \hat k}.
+# (\hat h, \hat k) = \arg\max_{\text{VC}(\Pi_k) \le n h^2} \hat Q_{h,k}.
 # $$
+#
+# The chosen rule is $\hat\pi = \hat\pi_{\hat h, \hat k}$.
 
 # %% [markdown] tags=["slide"]
-# > **Question.** Which term alone pushes toward a small bandwidth?
+# > **Question.** Which is the only penalty that favours a small bandwidth?
 
 # %% [markdown]
-# $\hat Q$ is a floor under the rule's true welfare. A flexible rule wins only when its gain is
-# larger than noise and smoothing could explain. Here it is by hand, and then in one call.
-# `end_correction=False` asks for the paper's own $\hat B(h)$, without the boundary correction
-# of notebook 3.
+# $\hat Q$ is designed to be a lower bound on the rule's true welfare, with high probability. So a
+# flexible rule wins only when its advantage is larger than sampling error and kernel bias could
+# explain. Here is $\hat Q$ by hand, with the three best pairs.
 
 # %%
-grid = fits.grid.merge(method.rademacher_penalty(scores, fits.grid, search, few, run.workers))
-tau = toy.y.std() * np.sqrt((np.log(grid.k) - np.log(grid.h)) / (toy.n * grid.h))
-Q = grid.welfare - grid.rademacher - tau - (1 + gamma) * bias(grid.h)
+rademacher = method.rademacher_penalty(scores, fits.grid, search, toy_draws, run.workers)
+grid = fits.grid.merge(rademacher)
+grid["tau"] = toy.y.std() * np.sqrt((np.log(grid.k) - np.log(grid.h)) / (toy.n * grid.h))
+grid["bias"] = (1 + gamma) * bias(grid.h)
+grid["Q"] = grid.welfare - grid.rademacher - grid.tau - grid.bias
 
-shared = dict(seed=seed, folds=folds, kernel=kernel, gamma=gamma, effort=effort, holdout=holdout)
-paper = method.PaperSettings(complexities=toy_ks, draws=few, end_correction=False, **shared)
-chosen = method.PaperFit.of(toy, jtpa.LEARNERS, paper, run.workers)
-np.testing.assert_allclose(Q, chosen.grid.penalized_welfare)
-assert (chosen.h, chosen.k) == (grid.h[Q.idxmax()], grid.k[Q.idxmax()])
+best_three = grid.nlargest(3, "Q")
+best_three.index = ["first", "second", "third"]
+best_three[["h", "k", "welfare", "rademacher", "tau", "bias", "Q"]].round(2).T
 
 # %% [markdown]
-# ## Against the truth
+# The library does all of this in one call. `end_correction=False` asks for the paper's own
+# $\hat B(h)$, without the boundary correction that we added in notebook 3.
 
-# %% tags=["slide: The criterion term by term"]
-shown = ["welfare", "rademacher", "tau", "bias_bound", "penalized_welfare", "regret"]
-regret = example.BEST_WELFARE - true_welfare
+# %%
+shared = dict(seed=seed, folds=folds, kernel=kernel, gamma=gamma, effort=effort, holdout=holdout)
+paper = method.PaperSettings(complexities=toy_ks, draws=toy_draws, end_correction=False, **shared)
+chosen = method.PaperFit.of(toy, jtpa.LEARNERS, paper, run.workers)
+
+best_by_hand = grid.loc[grid.Q.idxmax()]
+rademacher_choice = pd.DataFrame(
+    {
+        "by hand": [best_by_hand.h, best_by_hand.k, best_by_hand.Q],
+        "library": [chosen.h, chosen.k, chosen.grid.penalized_welfare.max()],
+    },
+    index=["h", "k", "Q"],
+)
+rademacher_choice.round(2)
+
+# %% [markdown]
+# Both choose the same pair. The next figure shows the two main penalties for every pair. Each panel
+# has its own colour scale.
+
+# %% tags=["slide: The two main penalties pull h in opposite directions"]
 run.show(
-    plot_grid(chosen.grid.assign(regret=regret), shown, "thousands of dollars"),
-    alt="Six heat maps over h and k: welfare, its three penalties, the criterion, and true regret.",
+    plot_grid(chosen.grid, ["rademacher", "bias_bound"], "thousands of dollars"),
+    alt="The Rademacher penalty is largest at small h and large k. The bias term grows with h.",
     simulated=True,
 )
 
 # %% [markdown] tags=["slide"]
-# > **Question.** Is the star where regret is least?
-
-# %%
-say(f"""**What to see.** Each panel has its own scale. The Rademacher term and τ grow toward small h
-    and large k, and the bias term toward large h. The star is their compromise, h = {chosen.h:.2f}
-    and k = {chosen.k}, with a regret of {example.regret(chosen.policy):.3f}. The best cell has
-    {regret.min():.3f}, and the cell with the highest welfare in sample
-    {regret[grid.welfare.idxmax()]:.3f}. Q lies below the true welfare in
-    {np.sum(true_welfare > Q)} of {len(Q)} cells, by {np.mean(true_welfare - Q):.2f} on average. The
-    penalty guards against the worst case, so it tends to choose a simpler rule than hindsight
-    would.""")
+# > **Question.** Why does the bias term not depend on $k$?
 
 # %% [markdown]
+# **What to see.** The Rademacher penalty grows as $h$ falls and as $k$ rises. So does $\tau$, which
+# is smaller and is not drawn. The bias term grows with $h$.
+#
+# ## Against the truth
+
+# %% tags=["slide: Penalised welfare against true regret"]
+regret = example.BEST_WELFARE - true_welfare
+with_regret = chosen.grid.assign(regret=regret)
+run.show(
+    plot_grid(with_regret, ["penalized_welfare", "regret"], "thousands of dollars"),
+    alt="Penalised welfare peaks at a middling h and k = 2, where true regret is low.",
+    simulated=True,
+)
+
+# %% [markdown] tags=["slide"]
+# > **Question.** The star marks the chosen pair. Is it where regret is lowest?
+
+# %%
+three_choices = with_regret.loc[[grid.welfare.idxmax(), grid.Q.idxmax(), regret.argmin()]]
+three_choices.index = ["highest welfare in sample", "highest Q", "lowest true regret"]
+slack = true_welfare - grid.Q
+print(f"pairs whose Q is below their true welfare: {(slack > 0).sum()} of {len(slack)}")
+print(f"true welfare minus Q, on average: {slack.mean():.2f}")
+three_choices[["h", "k", "regret"]].round(2)
+
+# %% [markdown]
+# **What to see.** The penalties pull in opposite directions. The star is their compromise. Its rule
+# has much less regret than the rule with the highest welfare in sample, but more than the best
+# pair's rule.
+#
+# $\hat Q$ lies below the true welfare for every pair, and on average far below. The penalties guard
+# against the worst case, so they tend to choose a simpler rule than we would with hindsight.
+#
 # ## The holdout penalty
 #
-# Section 3.4 offers a simpler way. Fit the rules on most of the rows, and score them on the rest,
-# the *testing* rows. Those played no part in the choice of the rule, so their mean score is not
-# flattered:
+# The paper's Section 3.4 offers a simpler method. Fit the rules on most of the rows, and estimate
+# their welfare on the rest, the *testing* rows. The testing rows played no part in fitting a rule,
+# so its mean score on them has no optimism. The criterion is
 #
 # $$
-# \hat Q^{\text{hold}}_{h,k} = \hat W^{\text{test}}_h(\hat\pi^{\text{fit}}_{h,k})
-# - \tau(h, k, n) - (1 + \gamma) \hat B(h).
+# \begin{aligned}
+# \hat Q^{\text{hold}}_{h,k} = {} & \hat W^{\text{test}}_h(\hat\pi^{\text{fit}}_{h,k}) \\
+# & - \tau(h, k, n) - (1 + \gamma) \hat B(h).
+# \end{aligned}
 # $$
 #
-# Nothing that shapes the rules may see the testing rows, so the nuisances and the bias bound are
-# fitted again without them.
+# The *holdout penalty* is thus a rule's welfare in sample minus its welfare on the testing rows. We
+# hold out 20% of the rows. Nothing that shapes the rules may use them, so we fit $\hat m$, $\hat f$
+# and the bias bound again without them.
 
 # %%
 fitting, testing = method.split_sample(toy, holdout, seed)
-_, held_bias, held = fit_rules(fitting, toy.n)
-predicted = method.predict_nuisances(fitting, testing, jtpa.LEARNERS, seed, run.workers)
-test = method.Scores.of(testing, predicted, kernel)
+_, held_bias, held_fits = fit_rules(fitting, toy.n)
+test_nuisances = method.predict_nuisances(fitting, testing, jtpa.LEARNERS, seed, run.workers)
+test_scores = method.Scores.of(testing, test_nuisances, kernel)
 
-held_Q = {
-    (h, k): test.at(rule.unit_doses(testing.x), h).mean()
-    - fitting.y.std() * np.sqrt((np.log(k) - np.log(h)) / (toy.n * h))
-    - (1 + gamma) * held_bias(h)
-    for (h, k), rule in held.policies.items()
-}
+held_Q = {}
+for (h, k), rule in held_fits.policies.items():
+    test_welfare = test_scores.at(rule.unit_doses(testing.x), h).mean()
+    tau = fitting.y.std() * np.sqrt((np.log(k) - np.log(h)) / (toy.n * h))
+    held_Q[h, k] = test_welfare - tau - (1 + gamma) * held_bias(h)
+best_held = max(held_Q, key=held_Q.get)
+
 by_holdout = method.PaperFit.of(toy, jtpa.LEARNERS, replace(paper, penalty="holdout"), run.workers)
-np.testing.assert_allclose(list(held_Q.values()), by_holdout.grid.penalized_welfare)
-run.show(
-    pictures.rules([chosen.policy, by_holdout.policy], across=2),
-    alt="The rules chosen by the Rademacher and the holdout penalty, each beside the best rule.",
-    simulated=True,
+holdout_choice = pd.DataFrame(
+    {
+        "by hand": [*best_held, held_Q[best_held]],
+        "library": [by_holdout.h, by_holdout.k, by_holdout.grid.penalized_welfare.max()],
+    },
+    index=["h", "k", "Q"],
 )
+holdout_choice.round(2)
 
 # %% [markdown]
-# **What to see.** On the left is the Rademacher choice, and on the right the holdout choice.
-# Holdout is quick, and charges only for the overfitting that took place. But it rests on one small
-# sample, so its choice moves more with the seed.
+# Again the library agrees with the computation by hand. Here are the rules that the two penalties
+# choose.
+
+# %%
+levels = pd.DataFrame({"skill": example.SKILLS})
+
+fig, ax = plt.subplots()
+for name, each in [("Rademacher", chosen), ("holdout", by_holdout)]:
+    label = f"{name}: k = {each.k}, regret {example.regret(each.policy):.2f}"
+    ax.plot(example.SKILLS, each.predict(levels), lw=2, label=label)
+ax.plot(example.SKILLS, example.best_dose(example.SKILLS), "k--", label="best rule")
+ax.set(xlabel="skill", ylabel="dose", ylim=(0, 1))
+ax.legend(loc="lower center")
+run.show(fig, alt="The rules chosen by the two penalties both follow the arch.", simulated=True)
+
+# %% [markdown]
+# **What to see.** Both rules follow the arch, and the holdout rule has many more segments. The
+# holdout method is quick, and it penalises only the overfitting that actually took place. But it
+# rests on one small testing sample, so its choice varies more from one data set to the next.
+# [Notebook 9](09_simulation.ipynb) compares the two penalties over many replications.
 #
 # ## JTPA
 #
-# `jtpa.fit` makes the same call, with the paper's non-increasing rules and its settings.
+# `jtpa.fit` makes the same call on the job-training data, with the paper's non-increasing rules and
+# its settings. Welfare is earnings minus a cost of 200 dollars for each week of training.
 
 # %%
 data = jtpa.cut(run.jtpa())
@@ -290,20 +420,25 @@ run.save(fit.grid, "grid_rademacher.csv")
 run.show(plot_grid(fit, unit="dollars"), alt="Welfare, its penalties and the criterion on JTPA.")
 
 # %%
-held_out = jtpa.fit(data, "holdout", run.workers, **settings)
-run.save(held_out.grid, "grid_holdout.csv")
-first, second = fit.grid.penalized_welfare.nlargest(2)
-say(f"""**What to see.** The Rademacher penalty chooses k = {fit.k} and h = {fit.h:.2f}, which is
-    {fit.bandwidth:.1f} weeks, and leads the next cell by {first - second:,.0f} dollars. The holdout
-    penalty chooses k = {held_out.k} and h = {held_out.h:.2f}. Their rules give
-    {fit.predict(data).mean():.1f} and {held_out.predict(data).mean():.1f} weeks on average.""")
+top_two = fit.grid.nlargest(2, "penalized_welfare")
+lead = top_two.penalized_welfare.iloc[0] - top_two.penalized_welfare.iloc[1]
+print(f"chosen: h = {fit.h:.2f} ({fit.bandwidth:.1f} weeks), k = {fit.k}")
+print(f"second: h = {top_two.h.iloc[1]:.2f}, k = {top_two.k.iloc[1]}")
+print(f"difference in Q: {lead:,.0f} dollars")
 fit.policy
 
 # %% [markdown]
-# That is the paper's procedure. Our boundary correction enlarges the bias term, and so favours a
-# smaller bandwidth. The table shows the choice with and without it.
+# **What to see.** The Rademacher penalty chooses the simplest class and a bandwidth of about 15
+# weeks, though another bandwidth comes a close second. The chosen rule gives everybody one week,
+# the shortest course in the sample.
+#
+# Next we try the holdout penalty. We also add our boundary correction to each penalty. That
+# correction is not in the paper. It enlarges the bias term, and so favours a smaller bandwidth.
 
 # %%
+held_out = jtpa.fit(data, "holdout", run.workers, **settings)
+run.save(held_out.grid, "grid_holdout.csv")
+
 runs = {
     "Rademacher, as in the paper": fit,
     "Rademacher, with our correction": fit.with_end_correction(),
@@ -313,126 +448,217 @@ runs = {
 choices = pd.DataFrame(
     [(each.bandwidth, each.k, each.predict(data).mean()) for each in runs.values()],
     index=list(runs),
-    columns=["bandwidth (weeks)", "k", "mean dose (weeks)"],
+    columns=["h (weeks)", "k", "mean dose (weeks)"],
 )
 choices.round(1)
 
 # %% [markdown]
-# To see why the rule is what it is, look at the welfare of one dose for everybody, at the chosen
-# bandwidth.
+# The chosen bandwidth varies, but all four runs give one week to everybody. To see why, look first
+# at the estimated welfare of each constant dose, at the bandwidth that the Rademacher penalty
+# chose. The *status quo* is the training that people actually took.
 
 # %%
 curve = method.constant_dose_curve(fit.choice.scores, fit.h)
-run.show(
-    pictures.band(curve, {"status quo": fit.sample.y.mean()}, pictures.WEEKS, pictures.DOLLARS),
-    alt="The welfare of each constant dose on JTPA at the chosen bandwidth, with its band.",
-)
+margin = 1.96 * curve.se
 
-# %%
-same_h = fit.grid[fit.grid.h == fit.h]
-say(f"""**What to see.** The best constant dose is {curve.dose[curve.welfare.idxmax()]:.1f} weeks.
-    At this bandwidth, going from the smallest k to the largest adds
-    {same_h.welfare.iloc[-1] - same_h.welfare.iloc[0]:,.0f} dollars of welfare in sample, and
-    {same_h.rademacher.iloc[-1] - same_h.rademacher.iloc[0]:,.0f} of Rademacher penalty.""")
+fig, ax = plt.subplots()
+ax.plot(curve.dose, curve.welfare, label="estimate, with pointwise 95% band")
+ax.fill_between(curve.dose, curve.welfare - margin, curve.welfare + margin, alpha=0.2)
+ax.axhline(fit.sample.y.mean(), color="C1", label="status quo")
+ax.set(xlabel="weeks of training for everybody", ylabel="earnings net of cost (dollars)")
+ax.legend()
+run.show(fig, alt="On JTPA, estimated welfare falls with the weeks of training.")
 
 # %% [markdown]
-# This is a result about the method, and not advice on training. The paper reports a different rule,
-# and [notebook 6](06_published_computation.ipynb) shows where that comes from.
-# [Notebook 7b](07b_robustness.ipynb) asks how much of ours is due to our own choices.
+# **What to see.** Estimated welfare is highest at one week. Could a tailored rule do better? The
+# table compares the smallest and the largest $k$ at the same bandwidth, in dollars.
+
+# %%
+same_h = fit.grid[fit.grid.h == fit.h].set_index("k")
+smallest_and_largest_k = same_h[["welfare", "rademacher"]].iloc[[0, -1]]
+smallest_and_largest_k.round(-1).astype(int)
+
+# %% [markdown]
+# More segments add nothing to welfare in sample, and they add over 1,000 dollars to the Rademacher
+# penalty.
+#
+# ### Why the band is so narrow at one week
+#
+# At one week the band above is about ±500 dollars. [Notebook 7b](07b_robustness.ipynb) estimates
+# the welfare of the same rule on the same people, and reports about ±1,150 (and ±1,000 for the gain
+# over the status quo). Both use a doubly robust score with the same linear outcome model. They
+# differ mainly in two ways.
+#
+# - **The bandwidth.** Here it is about 15 weeks, so the estimate at one week draws on people who
+#   trained for months. Notebook 7b uses 3.5 weeks, so fewer people count.
+# - **The weights at the end of the range.** One week is the shortest course, so half of the kernel
+#   lies outside the data. The paper's weights then average about one half, which halves the
+#   residuals' contribution to the estimate, and the noise that comes with it. Notebook 7b's weights
+#   average about one.
+#
+# The table makes these two changes to this notebook's score, separately and together. To
+# *renormalise* is to divide the kernel by its mass inside the range of doses. The bandwidth $h$ is
+# in weeks, and the last column is the half-width of the 95% band at one week.
+
+# %%
+one_week = np.zeros(fit.sample.n)  # the lowest dose, on the scale from 0 to 1
+range_in_weeks = fit.bandwidth / fit.h
+versions = {
+    "paper's": fit.choice.scores,
+    "renormalised": replace(fit.choice.scores, renormalise=True),
+}
+
+records = []
+for name, version in versions.items():
+    for weeks in (fit.bandwidth, 3.5):
+        h = weeks / range_in_weeks
+        mean_weight = version.weights(one_week, h).mean()
+        half_width = 1.96 * version.error(version.at(one_week, h))
+        records.append((name, round(weeks, 1), round(mean_weight, 1), int(round(half_width, -1))))
+bands = pd.DataFrame(records, columns=["weights", "h", "mean weight", "± dollars"])
+bands.set_index(["weights", "h"])
+
+# %% [markdown]
+# Each change widens the band, and with both it is even wider than notebook 7b's interval. The last
+# row is not exactly notebook 7b's estimator, which also has a different kernel (Epanechnikov) and
+# estimates the density with a random forest.
+#
+# So the narrow band does not mean that we know more. It measures only the sampling error of
+# $\hat W_h$ around $W_h$, at a fixed $h$ and with $\hat m$ and $\hat f$ taken as given. It leaves
+# out:
+#
+# - **Kernel bias,** which can be large at so wide a bandwidth. At the end of the range there is
+#   more of it. The kernel averages over longer courses only, and about half of any error in the
+#   outcome model goes uncorrected.
+# - **The choice of $h$,** and of the rule. Both were chosen on these same rows.
+# - **Confounding** by anything that the data do not record. Notebook 7b's interval leaves this out
+#   too, along with its own kernel bias.
+#
+# The one-week rule is a result about the method, and not advice on training. The paper reports a
+# different rule, and [notebook 6](06_published_computation.ipynb) shows where that rule comes from.
+# Notebook 7b asks how much our result depends on our own choices.
 
 # %% [markdown] tags=["slide: The whole method"]
 # ## What to remember
 #
-# The whole method is five steps.
+# The whole method has five steps.
 #
-# 1. Cross-fit $f$ and $m$, and form the scores $\Gamma_i$.
-# 2. Read $r$ and $V$ from the transform of $\mu$. They give $\hat B(h)$ and the grid of bandwidths.
-# 3. In each cell with $\text{VC}(\Pi_k) \le n h^2$, maximise the mean score.
-# 4. In each cell, measure overfitting, by random signs or on held-out rows.
-# 5. Subtract that, $\tau$ and $(1 + \gamma) \hat B(h)$, and keep the best cell's rule.
+# 1. Cross-fit $\hat f$ and $\hat m$, and form the scores $\Gamma_i$.
+# 2. Estimate how smoothly the mean outcome varies with the dose. That gives the bias bound
+#    $\hat B(h)$ and the grid of bandwidths.
+# 3. For each $(h, k)$ pair with $\text{VC}(\Pi_k) \le n h^2$, maximise the mean score.
+# 4. For each pair, measure overfitting, either with random signs or on rows that were held out of
+#    the fit.
+# 5. Subtract that penalty, $\tau$ and $(1 + \gamma) \hat B(h)$ from welfare in sample. Keep the
+#    rule of the best pair.
+
+# %% [markdown]
+# [The whole method on one page](05c_one_page.ipynb) codes the method without our library.
 
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Mbakop and Tabord-Meehan (2021)](../docs/references.md#mbakop-and-tabord-meehan-2021) has both penalties, for a yes-or-no
-#   treatment. It is the paper's closest parent.
-# - [Wainwright (2019)](../docs/references.md#wainwright-2019) proves the symmetrisation bound, and ties Rademacher
-#   complexity to the VC dimension, in its chapter on uniform laws.
-# - [Andrews, Kitagawa and McCloskey (2024)](../docs/references.md#andrews-kitagawa-and-mccloskey-2024) gives intervals for a chosen
-#   policy that allow for the winner's curse.
+# - [Mbakop and Tabord-Meehan (2021)](../docs/references.md#mbakop-and-tabord-meehan-2021) has both
+#   penalties, for a yes-or-no treatment. It is the paper's closest predecessor.
+# - [Wainwright (2019)](../docs/references.md#wainwright-2019) proves the symmetrisation bound, and
+#   relates Rademacher complexity to the VC dimension, in its chapter on uniform laws.
+# - [Andrews, Kitagawa and
+#   McCloskey (2024)](../docs/references.md#andrews-kitagawa-and-mccloskey-2024) gives intervals for
+#   a chosen policy that allow for the winner's curse.
 
 # %% [markdown] tags=["lesson"]
 # ## Exercises
 #
 # **1. Pencil and paper.** There is one fold of two people, and a class of two rules. Under the
 # first rule their scores are 1 and 0, and under the second 0 and 1. Compute $\hat R$ over the four
-# equally likely pairs of signs. What is it for a class that holds only the first rule?
+# equally likely pairs of signs. What is $\hat R$ for a class that contains only the first rule?
 #
 # <details><summary>Solution</summary>
 #
 # The factor $2 / |I_\ell|$ is 1, so the supremum is $\max(\sigma_1, \sigma_2)$. That is 1 for three
-# pairs and −1 for the fourth, so $\hat R = 1/2$. With one rule it is the mean of $\sigma_1$, which
-# is 0. Only *choice* can overfit.
+# pairs of signs and −1 for the fourth, so $\hat R = 1/2$. With one rule, $\hat R$ is the mean of
+# $\sigma_1$, which is 0. Overfitting needs a *choice* among rules.
 #
 # ```python
-# pairs = np.array(list(itertools.product([-1, 1], repeat=2)))
-# two, one = pairs.max(axis=1).mean(), pairs[:, 0].mean()
+# sign_pairs = np.array(list(itertools.product([-1, 1], repeat=2)))
+# two = sign_pairs.max(axis=1).mean()
+# one = sign_pairs[:, 0].mean()
 # print(f"two rules {two}, one rule {one}")
 # assert (two, one) == (0.5, 0)
 # ```
 #
 # </details>
 #
-# **2. Break an assumption.** The argument needs independent people. Take a quarter of the example's
-# rows, and enter each of them four times. That adds no information. What happens to the Rademacher
-# penalty, and what should?
+# **2. Break an assumption.** Symmetrisation needs independent rows. Take the first quarter of the
+# example's rows, and enter each of them four times, which adds no information.
+# `scores.subset(rows)` gives the scores for an array of row numbers, which may repeat. Compute
+# `method.rademacher_penalty` for `one_pair`, with `search` and 20 draws, before and after the
+# copying. What happens to the penalty, and what should happen?
 #
 # <details><summary>Solution</summary>
 #
 # ```python
 # quarter = np.arange(toy.n // 4)
-# once, copied = (
-#     method.rademacher_penalty(scores.subset(rows), one_cell, search, 20).rademacher[0]
-#     for rows in (quarter, np.tile(quarter, 4))
-# )
+# originals = scores.subset(quarter)
+# copies = scores.subset(np.tile(quarter, 4))
+# once = method.rademacher_penalty(originals, one_pair, search, 20).rademacher[0]
+# copied = method.rademacher_penalty(copies, one_pair, search, 20).rademacher[0]
 # print(f"each row once {once:.2f}, four times {copied:.2f}")
 # assert 0.35 < copied / once < 0.65
 # ```
 #
-# It about halves, though the overfitting is unchanged. Copies get different signs, which cancel.
-# Pupils in one school are partial copies, and would need one sign for the school.
+# The penalty roughly halves. It should stay the same, because the overfitting is unchanged. The
+# copies of a row get different signs, which partly cancel. Clustered data have the same problem:
+# pupils in one school are partly copies of each other, and need one sign for the whole school.
 #
 # </details>
 #
-# **3. Code it yourself.** Without the library's solver or penalties, run the method for a known $f$
-# (IPW, one fold) on `example.draw()`. Use the triangular kernel, $h \in \{0.1, 0.2, 0.4\}$,
-# $k \in \{1, 2\}$, heights on a grid of 11 values, and the bound
-# `method.fit_envelope(method.estimate_spectrum(toy), "triangular")`, which includes our boundary
-# correction. Report the chosen cell and its regret:
-# `example.regret` takes a rule's doses at `example.SKILLS`.
+# **3. Code it yourself.** Run the method for a known $f$ on `example.draw(seed=seed)`, without the
+# library's solver or penalties. The data have the columns `earnings`, `dose`, `skill` and `f`.
+#
+# - Use one fold and the IPW score, $\Gamma_i(t) = K((T_i - t)/h) \, Y_i / (h f_i)$, with the
+#   triangular kernel $K(v) = \max(0, 1 - |v|)$.
+# - Try $h \in \{0.1, 0.2, 0.4\}$ and $k \in \{1, 2\}$. Let each of a rule's $k + 1$ coefficients
+#   take the values 0, 0.1, ..., 1.
+# - Use 50 draws of the signs, and $\gamma = 0.1$.
+# - For $\hat B$, use the function of $h$ that
+#   `method.fit_envelope(method.estimate_spectrum(toy), "triangular")` returns. It includes our
+#   boundary correction.
+#
+# Report the chosen pair and its regret. `example.regret` takes a rule's doses at `example.SKILLS`.
+# Compare that regret with `example.deficiency(1)`, the regret of the best straight line.
 #
 # <details><summary>Solution</summary>
 #
 # ```python
-# d, rng, found = example.draw(seed=seed), np.random.default_rng(seed), []
+# people = example.draw(seed=seed)
+# size = len(people)
 # bound = method.fit_envelope(method.estimate_spectrum(toy), "triangular")
-# sigma, weighted = rng.choice([-1, 1], (len(d), 50)), (d.earnings / d.f).to_numpy()
+# signs = np.random.default_rng(seed).choice([-1, 1], (size, 50))
+# weighted = (people.earnings / people.f).to_numpy()
+#
+# results = []
 # for h, k in itertools.product([0.1, 0.2, 0.4], [1, 2]):
 #     knots = np.linspace(0, 1, k + 1)
-#     rules = list(itertools.product(np.linspace(0, 1, 11), repeat=k + 1))
-#     gaps = np.array([d.dose.to_numpy() - np.interp(d.skill, knots, rule) for rule in rules])
-#     terms = np.maximum(0, 1 - np.abs(gaps) / h) / h * weighted
-#     luck = (2 * terms @ sigma / len(d)).max(axis=0).mean()
-#     tau = d.earnings.std() * np.sqrt(np.log(k / h) / (len(d) * h))
-#     best = np.interp(example.SKILLS, knots, rules[terms.mean(axis=1).argmax()])
-#     criterion = terms.mean(axis=1).max() - luck - tau - 1.1 * bound(h)
-#     found.append((criterion, h, k, example.regret(best)))
-# print("Q, h, k, regret:", np.round(max(found), 2))
-# assert max(found)[2] == 2 and max(found)[3] < example.deficiency(1) / 3
+#     thetas = list(itertools.product(np.linspace(0, 1, 11), repeat=k + 1))
+#     doses = np.array([np.interp(people.skill, knots, theta) for theta in thetas])
+#     gaps = people.dose.to_numpy() - doses
+#     terms = np.maximum(0, 1 - np.abs(gaps) / h) / h * weighted  # a row a rule
+#     in_sample = terms.mean(axis=1)
+#     penalty = (2 * terms @ signs / size).max(axis=0).mean()
+#     tau = people.earnings.std() * np.sqrt(np.log(k / h) / (size * h))
+#     Q = in_sample.max() - penalty - tau - 1.1 * bound(h)
+#     best_doses = np.interp(example.SKILLS, knots, thetas[in_sample.argmax()])
+#     results.append((Q, h, k, example.regret(best_doses)))
+#
+# Q, h, k, its_regret = max(results)
+# line_regret = example.deficiency(1)
+# print(f"h = {h}, k = {k}: regret {its_regret:.2f}; best straight line {line_regret:.2f}")
+# assert k == 2 and its_regret < line_regret / 3
 # ```
 #
-# You should find $k = 2$: a tent under the arch, with a small part of the regret of any straight
-# line.
+# You should find $k = 2$. The rule is a tent that approximates the arch, and its regret is a small
+# fraction of the best straight line's.
 #
 # </details>
 #

@@ -140,7 +140,7 @@ def bandwidth_rows(rademacher: Exhibit, holdout: Exhibit) -> Iterator[Row]:
     by_k = rademacher.grid.groupby("k").penalized_welfare
     swing = 100 * ((by_k.max() - by_k.min()) / by_k.max().abs()).median()
     claim = "h has a minor effect on Q (range over h, % of the best; median over k)"
-    note = f"Q moves a long way with h.{saved}"
+    note = f"Q changes a great deal with h.{saved}"
     yield Row("bandwidth_minor", claim, "yes", swing, swing < 10, "under 10", note)
 
     grids = [each.grid for each in (rademacher, holdout) if each.grid.h.nunique() > 1]
@@ -165,8 +165,8 @@ def smoothness_row(
     row = near(id, "Order of smoothness", 1, r_hat, 0, "The envelope is steeper.")
     why = (
         "With a curve planted in these data's noise, one standard deviation of earnings high, the "
-        f"estimate exceeds 1 in {smooth} of {smoothness.DRAWS} replications if the curve is smooth, "
-        f"and in {kinked} if it is kinked."
+        f"estimate exceeds 1 in {smooth} of {smoothness.DRAWS} replications if the curve is "
+        f"smooth, and in {kinked} if it is kinked."
     )
     return row if kinked < smoothness.DRAWS / 2 < smooth else row.undetermined(why)
 

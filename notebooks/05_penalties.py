@@ -485,7 +485,7 @@ smallest_and_largest_k.round(-1).astype(int)
 # ### Why the band is so narrow at one week
 #
 # At one week the band above is about ±500 dollars. [Notebook 7b](07b_robustness.ipynb) estimates
-# the welfare of the same rule on the same people, and reports about ±1,150 (and ±1,000 for the gain
+# the welfare of the same rule on the same people, and reports about ±1,160 (and ±1,000 for the gain
 # over the status quo). Both use a doubly robust score with the same linear outcome model. They
 # differ mainly in two ways.
 #

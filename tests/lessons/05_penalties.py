@@ -97,7 +97,7 @@ def the_band_at_one_week_is_narrower_than_notebook_7bs(margin, bands, data):
     stored = pd.read_csv(places.STUDIES / "specifications.csv", index_col="name")
     one_week = stored.loc["rademacher: baseline"]
     assert one_week.held_out_weeks == 1 and one_week.rows == len(data)
-    assert abs(one_week.high - one_week.welfare - 1150) < 50
+    assert abs(one_week.high - one_week.welfare - 1160) < 10
     assert abs(one_week.gain_high - one_week.gain - 1000) < 50
     assert round(2 * data.weeks.std() * len(data) ** -0.2, 1) == 3.5
 

@@ -9,22 +9,25 @@
 # %% [markdown]
 # # 9. Does it work? Two Monte Carlo studies
 #
-# **Paper:** Theorems 1 and 2, Corollary 1, and the lemma on the bias. The paper has no simulations;
-# these are ours.
+# **Paper:** Theorems 1 and 2, Corollary 1, and the lemma on the bias. The paper has no simulation
+# study, so both studies here are ours.
 #
 # **Goals.** Afterwards you can
 #
-# - say how the paper's penalties compare with simpler baselines and with cross-validation, and why;
+# - say how the paper's penalties compare with cross-validation and with simpler baselines, and why;
 # - turn a theorem into predictions that a simulation could contradict;
-# - say which of these hold at ordinary sample sizes, and which do not.
+# - say which of those predictions hold at ordinary sample sizes, and which do not.
 #
-# **Prerequisites.** [Notebook 5b](05b_theory.ipynb). All data are **synthetic**. A number in
-# brackets is a Monte Carlo standard error.
+# **Prerequisites.** Notebooks [5](05_penalties.ipynb) and [5b](05b_theory.ipynb). All data are
+# **synthetic**.
+#
+# Study 1 asks whether the paper's penalties choose good rules, compared with other methods. Study 2
+# asks whether the paper's procedures behave as its theorems predict.
 
 # %% tags=["parameters"]
 quick = False
-seed = 0  # picks the stored replications that are run again
-rerun = 3  # how many stored replications to run again
+seed = 0  # draws the example sample, and picks the stored replications that are run again
+rerun = 3  # how many stored replications of each study to run again
 n_jobs = -1
 
 # %% tags=["hide-input"]
@@ -32,447 +35,880 @@ from importlib.util import find_spec
 
 assert find_spec("cpl_lib"), "cpl_lib is missing: in a copy of the project, run ./run_all.sh lab"
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from cpl_lib.app import Run, say
+from cpl_lib.app import Run
 from cpl_lib.method.bias import BiasBound
 from cpl_lib.simulation import designs, findings, roofs, study, theorem_tests, theorems, views
 from cpl_lib.support import stored
+from cpl_lib.support.streams import stream
 
 run = Run(quick, n_jobs, simulated=True)
 
-# %% [markdown]
-# ## The main result
+# %% [markdown] tags=["slide: How a simulation judges a method"]
+# ## How a simulation judges a method
 #
-# The paper's Rademacher penalty comes with a guarantee. Does it also choose well? We compare it
-# with cross-validation on eight designs whose best rule is known, with 4,000 people in each sample.
-# This comparison is an **extension** of the paper: the cross-validation is ours, and so are the
-# flexible nuisance models. The penalty is the paper's, without our boundary correction.
+# A *rule* $\pi$ assigns each person a dose. Its *welfare* $W(\pi)$ is the mean outcome if everybody
+# follows it. A *design* is a data-generating process that we specify, so we know its best rule
+# $\pi^\star$. The *regret* of a learned rule $\hat\pi$ is
 #
-# Our cross-validation normally has two advantages. It may *fit* rules with a renormalised kernel,
-# which is rescaled to integrate to one inside the range. And it may *evaluate* them with a better
-# outcome model than the one that fitted them. So we also run it **on equal terms**, with neither
-# advantage. It then chooses among exactly the same fitted rules as the penalty. It still evaluates
-# every rule with the same held-out estimator, which uses a renormalised kernel.
-
-# %% tags=["slide: The paper's penalty against cross-validation (synthetic)"]
-tests, results = stored.read(theorems.RESULTS), views.with_sets(stored.read(study.RESULTS))
-middle = results[results.n == study.FOCUS]
-default = middle.query("model == 'default'")
-comparisons = {
-    "the paper's penalty, relative to cross-validation": ("rademacher", "cv"),
-    "the same, with our boundary correction": ("rademacher_corrected", "cv"),
-    "the paper's penalty, relative to cross-validation on equal terms": ("rademacher", "cv_equal"),
-    "the paper's penalty, relative to no penalty": ("rademacher", "no_penalty"),
-}
-ratios = {name: views.ratio(default, *pair) for name, pair in comparisons.items()}
-pd.DataFrame(ratios, index=["ratio of mean regrets", "standard error"]).T.round(2)
+# $$
+# W(\pi^\star) - W(\hat\pi).
+# $$
+#
+# In one *replication*, we draw $n$ people from a design, learn a rule, and compute its regret. We
+# report means over replications. A number in brackets is a *Monte Carlo standard error*, which
+# measures the uncertainty from running only finitely many replications.
 
 # %% [markdown]
-# The penalty has about three times the regret of cross-validation, and equal terms change that
-# little. Pooled over the designs, it does only a little better than no penalty at all, but the next
-# table shows that this average hides two opposite results. None of this contradicts a theorem: the
-# theorems bound the regret, and do not say that no other method has less.
+# Each study takes about half an hour, so the results are **stored** in `data/`, and
+# `./run_all.sh --from-scratch` regenerates them. The next cell reads the two tables. `stored.read`
+# stops if a file does not match its recorded SHA-256 checksum. The cell then runs a few
+# replications of each study again, favouring small samples, and stops if they disagree with the
+# stored results.
+
+# %%
+results = stored.read(study.RESULTS)  # study 1: a row for each replication
+tests = stored.read(theorems.RESULTS)  # study 2: a row for each replication and procedure
+
+count = min(rerun, 1) if quick else rerun
+for name, module, table in [("Study 1", study, results), ("Study 2", theorems, tests)]:
+    cases = table[list(module.Case._fields)].drop_duplicates()
+    picked = cases.sample(count, random_state=seed, weights=cases.n**-3.0)
+    module.STUDY.check(picked, run.workers, tolerance=2e-4)
+    print(f"{name}: {len(cases):,} replications stored, {len(picked)} run again and matched")
+
+# %% [markdown]
+# ## Study 1: the penalties against cross-validation
+#
+# ### The eight designs
+#
+# A rule may use two covariates, $X_1$ and $X_2$, which are uniform on a lattice in $[0, 1]^2$. A
+# standard normal control $C$ is observed too, but the rule may not use it. The potential outcome at
+# the dose $t \in [0, 1]$ is
+#
+# $$
+# \begin{aligned}
+# Y(t) = {} & C + X_1 + g\big(t - \pi^\star(X)\big) \\
+# & + \sigma \varepsilon,
+# \end{aligned}
+# $$
+#
+# where the noise $\varepsilon$ has variance 1. The *response* $g$ has its maximum at $g(0) = 0$,
+# which makes $\pi^\star$ the best rule. The observed dose $T$ has the conditional density
+#
+# $$
+# \begin{aligned}
+# f(t \mid X, C) &= 1 + a \, (2t - 1), \\
+# a &= \bar a \tanh(C + 2 X_1 - 1).
+# \end{aligned}
+# $$
+#
+# People with a high $C$ or $X_1$ have both higher doses and higher outcomes, so the dose is
+# confounded. The methods must estimate $f$. Here is the code for one design, *wave*, in which the
+# best dose rises and falls with $X_1$.
+
+
+# %%
+def best_dose(x1, x2):
+    return 0.5 + 0.2 * np.sin(2 * np.pi * x1) - 0.1 * x2
+
+
+def response(gap):
+    return 1.5 / (1 + (gap / 0.15) ** 2) - 1.5
+
+
+n = 4000
+rng = stream(seed, "design wave", n)  # a NumPy generator, seeded as the library seeds it
+lattice = np.array([(x1, x2) for x2 in np.linspace(0, 1, 5) for x1 in np.linspace(0, 1, 33)])
+
+x1, x2 = rng.choice(lattice, n).T
+c = rng.normal(size=n)
+a = 0.7 * np.tanh(c + 2 * x1 - 1)
+u = rng.random(n)
+t = 2 * u / (1 - a + np.sqrt((1 - a) ** 2 + 4 * a * u))  # inverts the distribution function of T
+y = c + x1 + response(t - best_dose(x1, x2)) + 1.5 * rng.normal(size=n)
+
+wave_by_hand = pd.DataFrame({"y": y, "t": t, "x1": x1, "x2": x2, "c": c})
+wave_library = designs.DESIGNS["wave"].draw(n, seed)[wave_by_hand.columns]
+print("Every value agrees:", np.allclose(wave_by_hand, wave_library))
+pd.DataFrame({"mean, by hand": wave_by_hand.mean(), "mean, library": wave_library.mean()}).round(3)
+
+# %% [markdown]
+# The two samples are the same. Because the covariates lie on a lattice, a rule's regret needs no
+# simulation: it is exactly the mean of $-g(\pi(X) - \pi^\star(X))$ over the lattice. For example,
+# here is the regret of giving everybody the dose 0.5.
+
+# %%
+gaps = 0.5 - best_dose(lattice[:, 0], lattice[:, 1])
+regret_of_half = pd.Series(
+    {
+        "by hand": -response(gaps).mean(),
+        "library": designs.BEST_WELFARE - designs.DESIGNS["wave"].welfare(0.5),
+    }
+)
+regret_of_half.round(3).to_frame("regret")
+
+# %% [markdown]
+# The other seven designs change the best rule and the response. Their source is
+# `cpl_lib/simulation/designs.py`. Below, $\Lambda$ is the logistic function, and "clipped" means
+# limited to $[0, 1]$.
+#
+# | Design | Best rule $\pi^\star$ | Response |
+# |---|---|---|
+# | constant | $0.6$ | parabola |
+# | linear | $0.2 + 0.4 x_1 + 0.2 x_2$ | parabola |
+# | step | $0.25 + 0.5 \Lambda(14 x_1 - 7)$ | bump |
+# | kinked | $0.7 - 0.4 x_1$ | kink |
+# | valley | $0.2 + 2 (x_1 - 0.5)^2 + 0.1 x_2$ | lopsided |
+# | corner | $1.4 x_1 - 0.5$, clipped | bump |
+# | wave | $0.5 + 0.2 \sin(2 \pi x_1) - 0.1 x_2$ | spike |
+# | product | $0.3 + 0.45 x_1 x_2$ | parabola |
+#
+# | Response | $g(v)$ |
+# |---|---|
+# | parabola | $-4 v^2$ |
+# | bump | $1.5 \exp(-8 v^2) - 1.5$ |
+# | kink | $-2 \lvert v \rvert$ |
+# | lopsided | $-b v^2 / (1 + 2 v^2)$, with $b = 9$ if $v > 0$ and 3 otherwise |
+# | spike | $1.5 / (1 + (v / 0.15)^2) - 1.5$ |
+#
+# The noise is normal with $\sigma = 1$, and $\bar a = 0.7$, with four exceptions. *Valley* has
+# Student's $t$ noise with 4 degrees of freedom, *corner* has $\bar a = 0.9$, *wave* has
+# $\sigma = 1.5$, and *product* has $\sigma = 0.7$. The lattice has 33 × 5 points, or 17 × 9 in
+# *product*.
+
+# %% tags=["slide: The best rule in each of eight designs (synthetic)"]
+fig, axes = plt.subplots(2, 4, figsize=(8.5, 3.8), sharex=True, sharey=True)
+x1_grid = np.linspace(0, 1, 101)
+for ax, design in zip(axes.flat, designs.MAIN + designs.CONFIRMATION):
+    for x2_value, style in [(0, "--"), (1, ":")]:
+        doses = designs.RULES[design.name](x1_grid, x2_value)
+        ax.plot(x1_grid, doses, style, color="black", label=f"covariate 2 = {x2_value}")
+    ax.set(title=design.name, xlabel="covariate 1", ylabel="best dose")
+    ax.label_outer()
+axes[0, 0].legend(frameon=False, loc="lower left")
+run.show(fig, alt="The best rule of each of eight designs: flat, straight, stepped, bent or wavy.")
+
+# %% [markdown]
+# Four of the best rules are linear or nearly so: *constant*, *linear*, *kinked* and *product*.
+# (*Kinked* is named after its response.) The other four need a flexible class of rules. We used the
+# top row, the *development* designs, while developing our cross-validation. The bottom row, the
+# *confirmation* designs, played no part in that.
+
+# %% [markdown] tags=["slide: The paper's two penalties"]
+# ### The methods
+#
+# For each kernel bandwidth $h$, the paper fits a rule in the class with $k$ linear segments per
+# covariate. It chooses the $(h, k)$ that maximises
+#
+# $$
+# \hat Q = \hat W - \hat R - \tau - \text{bias term}.
+# $$
+#
+# - $\hat W$ is the rule's estimated welfare, in sample.
+# - $\hat R$, the *Rademacher term*, bounds overfitting. It is twice the highest welfare that the
+#   class attains when each person's contribution gets a random sign.
+# - $\tau$ allows for comparing many pairs.
+# - The *bias term* bounds the kernel's bias.
+#
+# That is the *Rademacher penalty*. The *holdout penalty* replaces $\hat W - \hat R$ by welfare
+# estimated on held-out people.
+
+# %% [markdown] tags=["slide: What we compare the penalty with"]
+# We compare the penalties with these ways to choose $(h, k)$.
+#
+# - **No penalty** takes the pair with the highest $\hat W$.
+# - **Cross-validation (CV)** fits each pair's rule on four fifths of the people and estimates its
+#   welfare on the rest, five times. It takes the pair with the highest mean. This method is ours,
+#   and the theorems do not cover it.
+# - **CV on equal terms** does the same, but must choose among exactly the rules that the penalty
+#   chooses from.
+#
+# We also try the penalty with our **boundary correction**, which enlarges the bias term to cover
+# the bias at the ends of the dose's range.
+
+# %% [markdown]
+# Why have two versions of CV? Ordinary CV has two advantages over the penalty. It may *fit* rules
+# with a renormalised kernel, which is rescaled to integrate to one inside the dose's range. It may
+# also *evaluate* rules with a better outcome model than the one that fitted them. CV on equal terms
+# has neither advantage. Both versions evaluate all their candidates with one common held-out
+# estimator, so they need no bias term. That estimator uses a renormalised kernel in the version on
+# equal terms too.
+#
+# Every method uses the doubly robust score, the paper's grid of bandwidths, and the paper's class
+# of rules with $k$ = 1, 2, 4 or 8. (With no options, `learn_policy` runs a different search, which
+# [notebook 9b](09b_untidy.ipynb) tests.) The Rademacher term averages 10 draws of the signs in each
+# fold. The bias term is $1.1 \hat B(h)$, where $\hat B(h)$ is the paper's estimated bound, with
+# [two changes to its estimator](../docs/replication.md#the-estimator-of-smoothness-as-printed) that
+# we found necessary. It has no boundary correction unless a row says so.
+#
+# The score needs an *outcome model* $\hat m(t, x)$, which estimates the mean outcome given the dose
+# and a person's characteristics. We ran each design with three of them:
+#
+# - the *right* model is a least-squares regression that includes the true response as a regressor;
+# - the *wrong* model is linear in the dose;
+# - the *flexible* model is the library's automatic choice, which the stored table calls `default`.
+#
+# The flexible model and the estimator of $f$ are ours, so this study is an **extension** of the
+# paper. We use $n$ = 4,000 throughout, and the flexible model unless we say otherwise. (The stored
+# table also has other sample sizes.)
+
+# %%
+middle = results[results.n == 4000].replace({"model": {"default": "flexible"}})
+flexible = middle[middle.model == "flexible"]
+replications = flexible.groupby("design").size()
+print(f"Designs: {len(replications)}; replications of each: {replications.min()}")
+
+# %% [markdown]
+# Fifteen replications of each design are enough for comparisons that pool the designs. They are too
+# few to rank two close methods on a single design.
+#
+# ### The main result
+#
+# To compare two methods A and B, we divide their mean regrets. Let $A_j$ and $B_j$ be their regrets
+# in replication $j = 1, \dots, J$, each averaged over the designs. Both methods see the same
+# samples, so the standard error, by the delta method, uses paired differences:
+#
+# $$
+# \begin{aligned}
+# \text{ratio} &= \bar A / \bar B, \\
+# \text{s.e.} &= \frac{\text{sd}(A_j - \text{ratio} \cdot B_j)}{\sqrt{J} \, \bar B}.
+# \end{aligned}
+# $$
+#
+# Here is that ratio for the Rademacher penalty and CV. In the stored table, each method has a
+# column that holds its regret.
+
+# %%
+pooled = flexible.groupby("repetition")[["rademacher", "cv"]].mean()
+ratio = pooled.rademacher.mean() / pooled.cv.mean()
+ratio_se = (pooled.rademacher - ratio * pooled.cv).sem() / pooled.cv.mean()
+
+ratio_both_ways = pd.DataFrame(
+    {"by hand": (ratio, ratio_se), "library": views.ratio(flexible, "rademacher", "cv")},
+    index=["ratio", "standard error"],
+)
+ratio_both_ways.round(2)
+
+# %% [markdown]
+# From here on we use `views.ratio`, and write each standard error in brackets.
+
+
+# %% tags=["slide: The Rademacher penalty against cross-validation (synthetic)"]
+def ratio_text(rows, method, baseline):
+    value, se = views.ratio(rows, method, baseline)
+    return f"{value:.2f} ({se:.2f})"
+
+
+main_ratios = pd.Series(
+    {
+        "penalty ÷ CV": ratio_text(flexible, "rademacher", "cv"),
+        "penalty with boundary correction ÷ CV": ratio_text(flexible, "rademacher_corrected", "cv"),
+        "penalty ÷ CV on equal terms": ratio_text(flexible, "rademacher", "cv_equal"),
+        "penalty ÷ no penalty": ratio_text(flexible, "rademacher", "no_penalty"),
+    }
+)
+main_ratios.to_frame("ratio of mean regrets")
+
+# %% [markdown] tags=["slide"]
+# Pooled over the eight designs, with $n$ = 4,000, the Rademacher penalty has about three times the
+# regret of CV. It does only a little better than no penalty.
+
+# %% [markdown]
+# Neither the boundary correction nor equal terms changes that conclusion. It contradicts no
+# theorem, because the theorems bound the penalty's regret and do not say that no other method has
+# less. But the pooled ratios hide large differences between the designs.
 #
 # ### Where does the penalty lose?
 #
-# The last column is each design's share of the total gap in regret between the penalty and
-# cross-validation on equal terms.
+# The first two columns divide the Rademacher penalty's mean regret by that of no penalty, and by
+# that of CV on equal terms. The next two are the mean $k$ that the penalty and CV on equal terms
+# choose. The last is the design's share of the total gap in regret between those two methods.
 
 # %% tags=["slide: Where does the penalty lose? (synthetic)"]
-by_design = views.penalty_by_design(default)
-by_design["% of the gap"] = findings.shares_of_the_gap(default).round().astype(int)
-by_design
+each_design = flexible.groupby("design")
+by_design = pd.DataFrame(
+    {
+        "÷ no penalty": each_design.apply(ratio_text, "rademacher", "no_penalty"),
+        "÷ CV": each_design.apply(ratio_text, "rademacher", "cv_equal"),
+        "k, penalty": each_design.rademacher_k.mean().round(1),
+        "k, CV": each_design.cv_equal_k.mean().round(1),
+        "% of gap": findings.shares_of_the_gap(flexible).round().astype(int),
+    }
+)
+by_design.sort_values("% of gap", kind="stable").rename_axis(None)
 
 # %% [markdown] tags=["slide"]
-# > **Question.** Where does the penalty lose, and what $k$ does it choose there?
+# > **Question.** The table compares the penalty's regret, and its mean $k$, with those of CV on
+# > equal terms. Where does the penalty lose most, and which $k$ does it choose there?
 
 # %% [markdown]
-# The penalty usually keeps the simplest class, $k = 1$. When the best rule is simple, that is the
-# right class. The penalty still loses to cross-validation there, because it chooses a smaller
-# bandwidth, but both regrets are small. In seven designs it does better than no penalty. But in the
-# design *wave*, the best dose rises and falls with a covariate. There the penalty has about twice
-# the regret of no penalty, and that one design accounts for most of the gap.
+# The penalty usually keeps the simplest class, $k = 1$, and in seven designs it does better than no
+# penalty. The exception is *wave*, whose best rule is far from linear. There the penalty has about
+# twice the regret of no penalty, and this one design accounts for most of the gap.
 #
-# ### Which term is responsible?
-#
-# The richer class $k = 4$ is chosen over $k = 1$ only if estimated welfare rises by more than the
-# penalty does. The next table shows how much each quantity rises in that step, at the chosen
-# bandwidth. The bias term does not depend on $k$.
-
-# %% tags=["slide: Which term rises most from k = 1 to 4? (synthetic)"]
-findings.step_in_complexity(default)
-
-# %% [markdown]
-# The Rademacher term rises several times as much as $\tau$, and usually by more than estimated
-# welfare does. It is built as an upper bound: it is twice what the luckiest rule in the class
-# gains from pure noise. The rule that is actually fitted gains much less from noise than that.
-# Cross-validation estimates each rule's welfare instead of bounding it, so it needs no such margin.
-# In *wave* there is a second cause: at the chosen bandwidth, estimated welfare rises by less than
-# true welfare does.
-#
-# To confirm this, we alter one term of the penalty at a time, and choose again among the same
-# rules. The first three columns are mean regrets relative to that of cross-validation on equal
-# terms. The third of them uses a deliberately wrong outcome model, which is linear in the dose.
-# The last two columns are the mean of the chosen $k$ and $h$.
+# On the four nearly linear designs, $k = 1$ is a good choice. The next table shows that the penalty
+# still has more regret than CV on equal terms on three of them. It chooses a smaller bandwidth,
+# which makes the fitted rule noisier. But both methods' regrets are small there, compared with
+# those in *wave*.
 
 # %%
-findings.ways_to_choose(results)
+columns = {
+    "rademacher": "regret, penalty",
+    "cv_equal": "regret, CV",
+    "rademacher_h": "h, penalty",
+    "cv_equal_h": "h, CV",
+}
+levels = each_design[list(columns)].mean().rename(columns=columns)
+levels.loc[["constant", "linear", "kinked", "product", "wave"]].round(3)
+
+# %% [markdown]
+# ### Which term is responsible?
+#
+# At a given bandwidth, the penalty prefers $k = 4$ to $k = 1$ only if $\hat W$ rises by more than
+# $\hat R + \tau$ does. (The bias term does not depend on $k$.) The next table shows the mean rise
+# in each quantity from $k = 1$ to $k = 4$, together with the rise in true welfare $W$. We measure
+# them at the chosen bandwidth, or at the nearest one that admits $k = 4$.
+
+# %% tags=["slide: How much each term rises from k = 1 to k = 4 (synthetic)"]
+rises = findings.step_in_complexity(flexible)
+rises.rename_axis(None)
+
+# %% [markdown] tags=["slide"]
+# > **Question.** In which designs is $k = 4$ truly better? In which does estimated welfare rise by
+# > more than the Rademacher term and $\tau$ together?
+
+# %% [markdown]
+# The class $k = 4$ is truly better in four designs, but estimated welfare outgrows the penalty only
+# in *corner*. The Rademacher term is the main reason: it rises at least five times as much as
+# $\tau$. It is built as an upper bound, twice what the best rule in the class gains from pure
+# noise. The fitted rule's actual optimism, which is the difference between the first two columns,
+# rises far less. CV estimates each rule's welfare instead of bounding it, so it needs no such
+# margin. In *wave* there is a second cause: at the chosen bandwidth, estimated welfare rises by
+# less than true welfare does.
+#
+# To check this explanation, we alter the terms of the penalty, and choose again among the same
+# fitted rules. The rows that start with a dash are these alterations. The first three columns are
+# mean regret divided by that of CV on equal terms: on all designs, on all but *wave*, and on all
+# designs with the wrong outcome model. The last row picks, in each replication, the fitted rule
+# whose true regret is lowest. No feasible choice among those rules can beat it.
+
+# %%
+altered = findings.ways_to_choose(results)
+altered.columns = ["all", "without wave", "wrong model", "mean k", "mean h"]
+altered
 
 # %% [markdown]
 # - Dropping $\tau$ changes little. So does dropping the bias term, unless the outcome model is
 #   wrong.
-# - Halving the Rademacher term removes about half of the gap, but only because of *wave*. In the
-#   other designs, regret rises on average. Small bandwidths are now penalised less, and the bias
-#   term favours them, so the chosen $h$ falls.
-# - Dropping it altogether is no remedy. The most flexible rule at the smallest bandwidth then wins,
-#   and fits the noise, much as it does with no penalty.
-# - Half the Rademacher term alone does best, but do not take that as advice. We picked it after
-#   trying about 20 variants, the theorems do not cover it, and when the outcome model is wrong it
-#   is no better than the paper's penalty.
+# - Halving the Rademacher term closes about half of the gap, but only because of *wave*. On the
+#   other designs, mean regret rises. Small bandwidths are now penalised less, and the bias term
+#   favours them, so the chosen $h$ falls.
+# - Dropping the Rademacher term is no remedy. A very flexible rule at a very small bandwidth then
+#   wins and fits the noise, as it does with no penalty.
+# - Half the Rademacher term, with no other term, is the best of the alterations. Do not take that
+#   as advice. We picked it from about 20 variants, the theorems do not cover it, and with the wrong
+#   outcome model it is no better than the paper's penalty.
+# - The holdout penalty has about as much regret as the Rademacher penalty, although it chooses
+#   richer classes. We did not look for the cause.
 #
-# The rest of this notebook compares more baselines, and then tests the theorems themselves. Both
-# studies are slow, so their results are **stored** in `data/`, and `./run_all.sh --from-scratch`
-# regenerates them. The next cell runs a few replications of each again, and stops if they no longer
-# agree with the stored ones.
+# ### Simpler baselines
+#
+# Is a search over $(h, k)$ worth the trouble? The last three rows of the next table are baselines
+# that do without one.
+#
+# - The *outcome model alone*, or *plug-in rule*, gives people with the covariates $x$ the dose that
+#   maximises their mean $\hat m(t, x)$.
+# - The *linear rule at a fixed $h$* maximises an inverse-propensity-weighted (IPW) estimate of
+#   welfare, with $k = 1$ and Silverman's bandwidth. It follows [Kallus and Zhou
+#   (2018)](../docs/references.md#kallus-and-zhou-2018), who, as the paper describes them, fix the
+#   class and do not choose the bandwidth from the data.
+# - The *best constant dose* is computed from the true design, with no estimation.
+#
+# Each entry is 1,000 times the mean regret over the eight designs. There is a column for each
+# outcome model.
 
-# %% tags=["hide-input"]
-count = min(rerun, 1) if quick else rerun
-for module, table in ((theorems, tests), (study, results)):
-    cases = table[list(module.Case._fields)].drop_duplicates()
-    picked = cases.sample(count, random_state=seed, weights=cases.n**-3.0)
-    module.STUDY.check(picked, run.workers, tolerance=2e-4)
-say(f"The {2 * count} replications that were run again agree with the stored ones.")
+# %%
+mean_regrets = views.regret_table(middle, "model")
+mean_regrets
 
 # %% [markdown]
-# ## The baselines
+# Both penalties beat the linear rule and the best constant dose. The plug-in rule is only as good
+# as its outcome model. With the right model it beats every other method, and with the wrong model
+# it is by far the worst. The methods that use the doubly robust score change much less from one
+# column to another, which is the protection that this score offers.
 #
-# The eight designs have two covariates and unbounded noise. The dose is confounded, and the
-# generalised propensity score is estimated.
+# The next table divides CV's mean regret by that of three other methods, so a ratio under 1 favours
+# CV. It separates the designs on which we developed CV from the others.
 
 # %%
-run.show(
-    views.plot_designs(designs.MAIN + designs.CONFIRMATION),
-    alt="The best rule of each of eight designs: flat, straight, stepped, bent or wavy.",
-)
+cv_ratios = views.ratios(views.with_sets(middle), ["designs", "model"])
+cv_ratios.columns = ["÷ Rademacher", "÷ hindsight", "÷ plug-in"]
+cv_ratios
 
 # %% [markdown]
-# **What to see.** These are the best rules, with the shape of the response in brackets. This
-# project's cross-validation was developed on the top row, and only confirmed on the bottom row.
+# CV beats the Rademacher penalty on the confirmation designs too, so its lead does not come from
+# tuning it to the development designs. With the right outcome model, it is almost as good as the
+# best $(h, k)$ in hindsight. With the flexible model, CV only ties with the plug-in rule on the
+# development designs, and clearly beats it on the confirmation designs.
 #
-# Each design is run with a *right* outcome model, a *wrong* one (linear in the dose), and the
-# library's automatic one, marked *default*. All search the paper's grid and class; the search that
-# `learn_policy` runs with no options is in [notebook 9b](09b_untidy.ipynb). The ways to choose
-# a rule are:
+# ### Do the confidence intervals cover?
 #
-# - the *best $(h, k)$ in hindsight*, whose rule turned out best;
-# - *cross-validation*, which scores every candidate on held-out rows with one common score, and
-#   so needs no bias bound;
-# - the paper's two penalties, and *no penalty*;
-# - the *outcome model alone*, or plug-in rule, which gives each person the dose that maximises
-#   $\hat m$;
-# - a *linear rule at a fixed $h$*, by IPW, which is the approach of Kallus and Zhou as the paper
-#   describes it.
+# `learn_policy` reports 95% intervals for a rule's welfare, and for its gains over two
+# alternatives: the *status quo*, which is the doses that people actually received, and the best
+# constant dose. These intervals are ours, and not the paper's. An interval's *coverage* is the
+# percentage of replications in which it contains the true value. The intervals are slow to compute,
+# so we have them only for CV with the flexible model, in the first three replications of each
+# design.
 
 # %%
-say(f"""Here is mean regret in thousandths, at n = {study.FOCUS:,}. Each figure pools
-    {len(middle) // middle.model.nunique()} runs: {middle.repetition.nunique()} of each design.
-    That is enough for the pooled comparisons, and too few to rank close methods on one design.""")
-views.regret_table(middle, "model")
+covered = views.coverage(results)
+welfare_errors = results.welfare_error.dropna()  # estimated minus true welfare
+
+print(f"Replications: {len(covered)}")
+print(f"Standard error if coverage is 95%: {100 * np.sqrt(0.95 * 0.05 / len(covered)):.1f} points")
+print(f"Mean error of estimated welfare: {welfare_errors.mean():.3f} ({welfare_errors.sem():.3f})")
+(100 * covered.mean()).round().astype(int).to_frame("coverage (%)")
 
 # %% [markdown]
-# Below is cross-validation's regret divided by that of three other methods. All methods see the
-# same samples, so the standard errors come from paired differences.
-
-# %%
-views.ratios(pd.concat([middle, middle.assign(designs="all eight")]), ["designs", "model"])
-
-# %%
-alone = [
-    f"""**{"only ties" if abs(value - 1) < 2 * error else "beats" if value < 1 else "loses to"}** it
-    on the {part} designs, with {value:.2f} ({error:.2f}) times its regret"""
-    for part, rows in default.groupby("designs", sort=False)
-    for value, error in [views.ratio(rows, "cv", "outcome_model")]
-]
-say(f"""The default outcome model alone is a simple baseline. Cross-validation
-    {", and ".join(alone)}. The doubly robust score protects against a wrong outcome model, as the
-    rows labelled *wrong* show.""")
-
-# %% [markdown]
-# ## Do the intervals cover?
+# The interval for welfare misses in 4 of the 24 replications, and the estimate is too low on
+# average. So it may be biased downward here, although 24 replications are too few to be sure.
+# [Notebook 9b](09b_untidy.ipynb) tests the same estimator on many more.
 #
-# `learn_policy` reports 95% intervals for a rule's welfare and gains. Here is the percentage of
-# runs in which they contained the true values, when cross-validation chooses from the paper's
-# grid, and the library chooses both nuisance models. The designs are pooled.
-
-# %%
-held = 100.0 * views.coverage(results)
-held.mean().round(1).to_frame("covered (%)")
-
-# %%
-error = results.welfare_error.dropna()
-say(f"""These are of only {len(held)} runs, {study.VALUED} of each design. With true coverage of
-    95%, the standard error is {100 * np.sqrt(0.95 * 0.05 / len(held)):.1f} points. The welfare's
-    interval missed in {(held.welfare == 0).sum()}, and its estimate's mean error is
-    {error.mean():.3f} ({error.sem():.3f}). So the estimate may be biased downward
-    here, although the runs are too few to be sure.
-    [Notebook 9b](09b_untidy.ipynb) tests the same estimator on many more runs.""")
-
-# %% [markdown]
-# ## A population built for the theorems
+# ## Study 2: testing the theorems
 #
-# We built these designs to satisfy the theorems' assumptions, with one exception that is described
-# below. Outcomes are bounded, the propensity is at least 0.3, and each dose-response curve is a
-# lopsided roof that is zero at both ends of the range:
+# ### Five designs built for the theorems
+#
+# The designs of study 1 do not satisfy the theorems' assumptions: for example, their outcomes are
+# unbounded. So this study has designs of its own, whose source is `cpl_lib/simulation/roofs.py`.
+# There is one covariate $X$, uniform on 33 points of $[0, 1]$. The control $C$ and the noise
+# $\varepsilon$ are uniform on $(-1, 1)$, and
 #
 # $$
-# Y(t) = C + \text{roof}(t - \pi^\star(x)) + \text{noise}.
+# \begin{aligned}
+# & Y(t) = g\big(t - \pi^\star(X)\big) + \sigma (C + \varepsilon), \\
+# & f(t \mid X, C) = 1 + 0.7 \, C \, (2t - 1).
+# \end{aligned}
 # $$
 #
-# The covariate $C$ is a confounder: it also shifts the dose.
-# A roof has a kink, so $r = 1$ exactly, and its true $V$ is
-# known. Smoothing moves its peak in proportion to $h$, so the theorems' rate should be nearly
-# *attained*, and not just beaten. The best rule is a constant, a line, or a curve that lies in no
-# class $\Pi_k$. A fourth design has $r = 2$. Its best rule is a constant, and its roof is rounded
-# into parabolas, so that the slope is continuous and only the curvature jumps. That roof is twice
-# as wide, because with $r = 2$ the grid stops at wider bandwidths.
+# So outcomes are bounded, the density is at least 0.3, and $C$ confounds the dose. Recall from
+# [notebook 3](03_bias_bound.ipynb) that the bound on the kernel's bias is $B(h) \propto V h^r$.
+# Here $r$ is the order of smoothness of the dose-response curve, and $V$ is the total variation of
+# its $r$-th derivative. We know both for each of the three responses $g$ below.
 #
-# The fifth design, the *hump*, also has $r = 2$. Everybody's curve is proportional to
-# $t^2 (1 - t)^2 (0.5 + t)$, and the noise is a tenth as large. We built it so that the estimator of
-# $r$ has a chance to succeed.
+# | Design | $\pi^\star(x)$ | Response | $r$ |
+# |---|---|---|---|
+# | constant | $0.6$ | roof | 1 |
+# | line | $0.4 + 0.4 x$ | roof | 1 |
+# | curve | $0.4 + 0.4 x^2$ | roof | 1 |
+# | constant, r = 2 | $0.7$ | rounded roof | 2 |
+# | hump, r = 2 | $0.56$ | hump | 2 |
 #
-# Two designs violate one assumption. Write $\mu(t)$ for the mean outcome given the dose.
-# Assumption 5(2) says that no person's curve has more total variation than $\mu$, and that is false
-# for the line and the curve. Theorem 1(1) is given the true $V$, and does not need the assumption.
-# For the other procedures, these two designs test whether the result survives without it.
-#
-# Each sample is given to seven procedures. None of them has our boundary correction.
-#
-# | Procedure | Score | Penalty |
-# |---|---|---|
-# | Theorem 1(1) | Section 3's IPW, known $f$ | Rademacher, known $B$ |
-# | Theorem 1(2) | The same | Rademacher, estimated $B$ |
-# | Corollary 1 | The same | Holdout, estimated $B$ |
-# | Theorem 2 | Double-debiased, estimated $f$ and $m$ | Rademacher, estimated $B$ |
-# | Theorem 2, $r$ known | The same | The same, with the true $r$ and an estimated $V$ |
-# | control: $h$ fixed | As the first | As the first, at one bandwidth |
-# | control: no penalty | As the first | None |
-#
-# The theorems do not cover the last two. They are *negative controls*, there to show that the tests
-# can fail. Theorem 2 uses the nearest-neighbour density and the appendix's partitioned regression,
-# whose rates we assume and do not verify. We also repeat three of the procedures with our boundary
-# correction, and label those rows *corrected*.
+# - The **roof** rises linearly from 0 to 1.5 over 0.35 units of dose, and falls back to 0 over 0.15
+#   units. Its kinks make $r = 1$. It is asymmetric, so smoothing moves its peak in proportion to
+#   $h$. Regret should therefore fall at about the theorems' rate, and not much faster.
+# - The **rounded roof** replaces each side of the roof by two parabolas, so that the slope is
+#   continuous and only the curvature jumps. It is twice as wide, because with $r = 2$ the paper's
+#   grid stops at larger bandwidths.
+# - The **hump** is proportional to $t^2 (1 - t)^2 (0.5 + t)$. It has $\sigma = 0.1$, where the
+#   other designs have $\sigma = 1$. We built it so that the paper's estimator of $r$ has a chance
+#   to succeed.
 
 # %%
-repetitions = tests.groupby("design").repetition.nunique()
-say(f"""At each of {tests.n.nunique()} sample sizes there are {repetitions.max()} replications of
-    each design, and {repetitions.min()} of those with r = 2. They have {theorems.DRAWS} Rademacher
-    draws a fold, and a search at {theorems.EFFORT:.0%} of the usual effort. The roof is
-    {roofs.HEIGHT} high.""")
+doses = np.linspace(0, 1, 201)
+shapes = {"roof": "constant", "rounded roof": "constant, r = 2", "hump": "hump, r = 2"}
+
+fig, ax = plt.subplots()
+for label, name in shapes.items():
+    design = roofs.ROOFS[name]
+    ax.plot(doses, design.response(doses - design.best(0.0)), label=label)
+ax.set(xlabel="dose", ylabel="mean potential outcome")
+ax.legend(frameon=False)
+run.show(fig, alt="Three dose-response curves that peak at 1.5 and are zero at both ends.")
 
 # %% [markdown]
-# ## Prediction 1: regret falls at the stated rate
+# All three responses are zero at both ends of the dose's range. The section on prediction 5
+# explains why that matters.
 #
-# With $r = 1$, the bound is of order $n^{-1/3}$ when the best rule is in $\Pi_1$. For the curve it
-# is $n^{-2/7}$, as notebook 5b's second exercise shows. With $r = 2$ it is $n^{-2/5}$. So on
-# logarithmic axes, mean regret should fall with a slope of −0.33, −0.29 or −0.40, or faster.
-#
-# **It is missed** if the slope is flatter than that by more than two standard errors.
+# Two designs violate one assumption. Write $\mu(t)$ for the mean outcome given the dose. The
+# paper's Assumption 5(2) says that no person's dose-response curve has more total variation than
+# $\mu$. In *line* and *curve*, people's curves peak at different doses, so their average is flatter
+# than any one of them, and the assumption fails. Theorem 1(1) is given the true $V$, and so does
+# not need it. For the other procedures, these two designs test whether the results survive without
+# it.
 
-# %% tags=["slide: Does regret fall at the promised rate?"]
+# %% [markdown] tags=["slide: Study 2: the procedures that we test"]
+# ### The procedures
+#
+# We name each procedure after the result that covers it. IPW is inverse propensity weighting, here
+# with the true density of the dose. The doubly robust score uses estimated models of that density
+# and of the outcome.
+#
+# | Procedure | Score | Penalty | Bias term |
+# |---|---|---|---|
+# | Theorem 1(1) | IPW | Rademacher | known |
+# | Theorem 1(2) | IPW | Rademacher | estimated |
+# | Corollary 1 | IPW | holdout | estimated |
+# | Theorem 2 | doubly robust | Rademacher | estimated |
+#
+# Two *negative controls* should fail our tests. They are Theorem 1(1) with $h$ fixed, and Theorem
+# 1(1) with no penalty.
+
+# %% [markdown]
+# The theorems do not cover the negative controls, which are there to show that a test can fail. The
+# tables have two more kinds of row. *Theorem 2, r known* is given the true $r$, and still estimates
+# $V$. Rows marked *corrected* add our boundary correction, which no other row has.
+#
+# Theorem 2's procedure estimates $f$ by nearest neighbours, and the outcome model by the
+# partitioned regression of the paper's appendix. We assume that these converge as fast as the
+# theorem requires, and do not verify it. To save time, the Rademacher term has 10 draws in each
+# fold, and the optimiser runs at a quarter of its usual effort. Here is the number of replications
+# at each sample size.
+
+# %%
+replication_counts = tests.groupby(["design", "n"], sort=False).repetition.nunique().unstack()
+replication_counts
+
+# %% [markdown]
+# ### Five predictions
+#
+# A simulation is a test only if some result would count against the prediction. So we state, for
+# each one, when it is *missed*.
+#
+# | Prediction | It is missed if |
+# |---|---|
+# | 1. The rate | regret falls with $n$ more slowly than the theorems' bound |
+# | 2. No overstatement | $\hat Q$ often exceeds true welfare, however large $n$ is |
+# | 3. The oracle inequality | regret often exceeds the inequality's right side |
+# | 4. The Rademacher bound | $\hat R$ grows relative to its theoretical bound |
+# | 5. The bias bound | the bias term is less than the true bias |
+
+# %% [markdown] tags=["slide: The predicted rate"]
+# ### Prediction 1: the rate
+#
+# Let $r$ be the order of smoothness of the dose-response curve: 1 if the curve has a kink, and 2 if
+# only its curvature jumps. If the best rule is in the simplest class, the theorems bound regret by
+# a multiple of
+#
+# $$
+# n^{-r / (2r + 1)}.
+# $$
+#
+# So the slope of log mean regret on $\log n$ should be −1/3 for $r = 1$ and −2/5 for $r = 2$, or
+# steeper. The prediction is *missed* if the slope is flatter by more than two standard errors. We
+# test it on five new designs, built for the theorems.
+
+# %% [markdown]
+# In the design *curve*, the best rule is in no class, and the predicted slope is −2/7, as the
+# second exercise of [notebook 5b](05b_theory.ipynb) shows. The figure has two of the designs. Its
+# bars extend two standard errors each way. Only the slope of the dashed line matters, and not its
+# height.
+
+# %% tags=["slide: Does regret fall at the predicted rate? (synthetic)"]
+PAPERS = ["Theorem 1(1)", "Theorem 1(2)", "Corollary 1", "Theorem 2"]
+CONTROLS = ["control: h fixed", "control: no penalty"]
+
+
+def plot_regret(ax, name):
+    rows = tests[tests.design == name]
+    for procedure, marker in zip(PAPERS + CONTROLS, "osD^x+"):
+        regret = rows[rows.arm == procedure].groupby("n").regret
+        ax.errorbar(sizes, regret.mean(), 2 * regret.sem(), marker=marker, label=procedure)
+    start = rows[rows.n == sizes[0]].regret.mean()
+    predicted = start * (sizes / sizes[0]) ** roofs.ROOFS[name].rate
+    ax.plot(sizes, predicted, "k--", label="predicted slope")
+    ax.set(xscale="log", yscale="log", title=name, xlabel="sample size n")
+    ax.set_xticks(sizes, [f"{size:,}" for size in sizes])
+    ax.set_xticks([], minor=True)
+
+
+sizes = np.sort(tests.n.unique())
+fig, axes = plt.subplots(1, 2, figsize=(9, 3.6))
+plot_regret(axes[0], "constant")
+plot_regret(axes[1], "hump, r = 2")
+axes[0].set(title="kinked curve, r = 1 (constant)", ylabel="mean regret")
+axes[1].set(title="smooth curve, r = 2 (hump)")
+fig.legend(*axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
 run.show(
-    theorem_tests.plot_rates(tests),
-    alt="Regret mostly falls in step with the predicted slope, but not with a fixed bandwidth.",
+    fig,
+    alt="With a kinked curve, regret follows the predicted slope unless h is fixed. "
+    "On the hump it is tiny, and stays flat for the three IPW procedures.",
 )
 
 # %% [markdown] tags=["slide"]
 # > **Question.** A theorem bounds regret from above. Does a flat line refute it?
 
+# %% [markdown]
+# Here are the other three designs, and then the estimated slopes for all five. A star marks a slope
+# that misses the prediction.
+
+# %%
+fig, axes = plt.subplots(1, 3, figsize=(9.5, 4))
+for ax, name in zip(axes, ["line", "curve", "constant, r = 2"]):
+    plot_regret(ax, name)
+axes[0].set(ylabel="mean regret")
+fig.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+run.show(fig, alt="On three more designs, regret mostly falls with n, but not with h fixed.")
+
 # %%
 rates = theorem_tests.slopes(tests, "regret")
-theorem_tests.as_table(rates)
+rates["missed"] = rates.verdict == theorem_tests.MISSED
+rates["text"] = [
+    f"{row.slope:.2f} ({row.se:.2f}){'*' if row.missed else ''}" for row in rates.itertuples()
+]
+slope_table = rates.pivot(index="arm", columns="design", values="text")
+slope_table = slope_table.loc[rates.arm.unique(), rates.design.unique()]
+slope_table.loc["predicted"] = [f"{roofs.ROOFS[name].rate:.2f}" for name in slope_table]
+slope_table.rename_axis(index=None, columns=None)
 
 # %% [markdown]
-# **What to see.** The bars in the figure are two standard errors. The two lines for Theorem 2
-# coincide wherever $r$ is estimated correctly.
+# The first four rows are the paper's procedures. They meet the predicted rate in 13 of the 20
+# tests.
 #
-# - With $r = 1$, the paper's procedures meet the rate on the constant, where every assumption
-#   holds. On the line and the curve they meet it or miss it narrowly.
-# - With $h$ fixed, regret stops falling on the four roofs, so the test can fail. With no penalty,
-#   regret is usually higher, but on three designs it still meets the rate, because the grid's
-#   smallest bandwidth shrinks with $n$. So meeting the rate is weak evidence.
-# - On the hump, the three IPW procedures miss the rate, even with $r$ known. Their regret is tiny
-#   from the start, and an upper bound allows it to stay flat for a while. Smoothing barely moves
-#   the hump's peak, so a fixed bandwidth does well there.
+# - With $r = 1$, they meet it in 10 of 12 tests, including all four on *constant*, where every
+#   assumption holds. The two misses, both on *line*, are narrow.
+# - With $r = 2$, they meet it in only 3 of 8 tests. On the hump, the three IPW procedures miss,
+#   even Theorem 1(1), which knows $r$. That refutes nothing: their regret is tiny from the start,
+#   and an upper bound allows it to stay flat for a while. We return to the rounded roof below.
+# - With $h$ fixed, regret stops falling on the four designs with a roof, so the test can fail. On
+#   the hump a fixed bandwidth does well, because smoothing barely moves the peak.
+# - With no penalty, regret is usually higher. But it still meets the rate on three designs, because
+#   the grid's smallest bandwidth shrinks with $n$. So meeting the rate is weak evidence that a
+#   penalty works.
 #
-# ### Does the method adapt to the order of smoothness?
+# #### Does the method adapt to the order of smoothness?
 #
-# Only Theorem 1(1), and Theorem 2 with $r$ known, are told $r$. The others estimate it. Here is the
-# percentage of samples in which that estimate is 2, on the two designs where 2 is right.
+# A method *adapts* if it does as well with an estimated $r$ as with the true one. Here is the
+# percentage of replications in which Theorem 2's procedure estimates $r = 2$, on the two designs
+# where that is correct.
 
 # %%
-smooth = tests[tests.design.isin([findings.ROUNDED, findings.HUMP])]
-estimated = smooth[smooth.arm == "Theorem 2"]
-100 * (estimated.r_hat == 2).groupby([estimated.design, estimated.n]).mean().unstack()
+smooth = tests[tests.design.isin(["constant, r = 2", "hump, r = 2"])]
+r_estimated = smooth[smooth.arm == "Theorem 2"]
+finds_two = 100 * (r_estimated.r_hat == 2)
+share_finding_two = finds_two.groupby([r_estimated.design, r_estimated.n]).mean().unstack()
+share_finding_two.round().astype(int)
 
 # %% [markdown]
-# And here is mean regret, in thousandths, with $r$ estimated and with $r$ known.
+# And here is 1,000 times that procedure's mean regret, with $r$ estimated and with $r$ known.
 
 # %%
-both = smooth[smooth.arm.isin(["Theorem 2", theorems.KNOWN_R])]
-regret = (1000 * both.regret).groupby([both.design, both.arm, both.n])
-(regret.mean().map("{:.1f}".format) + regret.sem().map(" ({:.1f})".format)).unstack()
+both = smooth[smooth.arm.isin(["Theorem 2", "Theorem 2, r known"])]
+thousandths = (1000 * both.regret).groupby([both.design, both.arm.rename("procedure"), both.n])
+means = thousandths.mean().map("{:.1f}".format)
+errors = thousandths.sem().map(" ({:.1f})".format)
+adaptation = (means + errors).unstack()
+adaptation
 
 # %% [markdown]
-# On the hump the estimator always finds $r = 2$, so the method does exactly as well as if it knew
-# $r$. That is adaptation. (Its steep slope there comes from the step from 1,000 to 4,000 people,
-# after which regret is tiny.) On the rounded roof the estimate is always 1, because at the
-# frequencies that the estimator uses, that curve still looks kinked. The method then tries smaller
-# bandwidths than it needs. Its regret first falls and then rises, so Theorem 2 misses the rate
-# there, and so does Corollary 1. With $r$ known, regret starts higher and falls faster than
-# promised. Knowing $r$ therefore helps only at the largest sample size.
-
-# %% [markdown]
-# ## Prediction 2: the criterion does not overstate welfare
+# On the hump, the estimator always finds $r = 2$, so the procedure does exactly as well as if it
+# knew $r$. (Its steep slope there comes entirely from the step from 1,000 to 4,000 people.)
 #
-# Step 1 in notebook 5b says that $\hat Q$ at the chosen $(h, k)$ does not overstate the rule's
-# welfare, up to a vanishing remainder.
+# On the rounded roof, the estimate is always $r = 1$, because that curve still looks kinked at the
+# frequencies that the estimator uses. The procedure then chooses smaller bandwidths than it would
+# with $r$ known. Its regret first falls and then rises, so it misses the rate, as does Corollary
+# 1's. With $r$ known, regret starts higher and falls faster than predicted. Knowing $r$ therefore
+# helps only at the largest sample size.
 #
-# **It is missed** if overstatement is common and does not fade with $n$. Here is the percentage of
-# samples in which $\hat Q > W(\hat\pi)$.
+# ### Prediction 2: no overstatement
+#
+# The first step of the proof in notebook 5b says that $\hat Q$, at the chosen $(h, k)$, does not
+# exceed the chosen rule's true welfare, apart from a remainder that vanishes as $n$ grows. The
+# prediction is **missed** if overstatement is common and does not fade with $n$. Here is the
+# percentage of replications in which $\hat Q > W(\hat\pi)$, pooled over the designs.
 
 # %%
-theorem_tests.shares(tests, "overstated > 0", "n")
+overstatement = theorem_tests.shares(tests, "overstated > 0", "n")
+overstatement.rename_axis(None)
 
 # %% [markdown]
-# Welfare in sample, with no penalty, fails this test. The Rademacher criterion never overstates.
-# The holdout criterion has no margin for the noise of its testing rows, beyond $\tau$, and it
-# overstates in about a fifth of samples at every $n$, so by our test it **misses** this prediction.
-# That does not refute Corollary 1, whose remainder term allows a small overstatement. Our boundary
-# correction makes overstatement rarer.
+# With the Rademacher penalty, $\hat Q$ never overstates welfare. With no penalty it almost always
+# does, so this test can fail. With the holdout penalty (Corollary 1), it overstates in about a
+# fifth of the replications at every $n$, because only $\tau$ and the bias term offset the sampling
+# error of the held-out estimate. So the holdout penalty **misses prediction 2**. That does not
+# refute Corollary 1, whose remainder allows a small overstatement. Our boundary correction makes
+# overstatement rarer.
 #
-# ## Prediction 3: the oracle inequality
+# ### Prediction 3: the oracle inequality
 #
-# The inequality's constant is far too large to test. So we test a stricter form, which is ours. The
-# proof's bound has two terms of the size of $\hat R$, and a remainder. Ours has $\hat R$ once, and
-# no remainder:
+# The constant in the theorems' inequality is far too large for any simulation to violate it. So we
+# test a stricter form of our own. The proof's bound has two terms of the size of $\hat R$, and a
+# remainder. Ours has $\hat R$ once, and no remainder:
 #
 # $$
-# W^\star - W(\hat\pi) \le \min_{h,k} \left[ (W^\star - W_k^\star) + \hat R_{h,k} + \tau
-# + 2 \times \text{bias term} \right].
+# \begin{aligned}
+# \text{regret} \le \min_{h,k} \big[ & (W^\star - W_k^\star) + \hat R_{h,k} \\
+# & + \tau + 2 \times \text{bias term} \big].
+# \end{aligned}
 # $$
 #
-# **It is missed** if regret is above the right side in more than a vanishing share of samples. The
-# proof then bounds $\hat R_{h,k}$ by a constant times $\sqrt{\text{VC} / (nh)}$. We test that bound
-# separately. **It is missed** if the largest $\hat R_{h,k} / \sqrt{\text{VC} / (nh)}$ over the
-# $(h, k)$ pairs grows with $n$.
+# Here $W^\star$ is the best rule's welfare, and $W_k^\star$ is the highest welfare in the class of
+# complexity $k$. The prediction is **missed** if regret exceeds the right side in more than a
+# vanishing share of replications. It applies to the three procedures that use the Rademacher
+# penalty.
 
 # %%
-bounded = tests[tests.arm.isin(theorems.ARMS)].dropna(subset="bound")
-growth = theorem_tests.slopes(bounded, "constant", ceiling=0)
-constants = bounded.groupby(["arm", "n"], sort=False).constant.agg(["mean", "sem"])
-say(f"""Regret is above the right side in {(bounded.regret > bounded.bound).sum()} of
-    {len(bounded):,} runs. At the median it is {(bounded.regret / bounded.bound).median():.0%} of
-    it, so the inequality has much room, and passing is weak evidence. The bound on the Rademacher
-    term is **missed in {(growth.verdict == theorem_tests.MISSED).sum()} of {len(growth)}** pairs of
-    procedure and design. The ratio, shown below, grows slowly, like n to a power of at most
-    {growth.slope.max():.2f}. It may converge, or it may grow like the square root of log(1/h).
-    Three sample sizes cannot distinguish the two.""")
-(constants["mean"].map("{:.2f}".format) + constants["sem"].map(" ({:.2f})".format)).unstack()
+bounded = tests[tests.arm.isin(PAPERS)].dropna(subset="bound")
+share_of_bound = bounded.regret / bounded.bound
+
+print(f"Fitted rules: {len(bounded):,}")
+print(f"Rules with regret above the bound: {(share_of_bound > 1).sum()}")
+print(f"Median of regret divided by the bound: {share_of_bound.median():.2f}")
 
 # %% [markdown]
-# ## Prediction 4: the bias term covers the bias
+# **Prediction 3 is met** by every fitted rule. But regret is typically only a tenth of the bound,
+# so passing this test is weak evidence.
 #
-# At every bandwidth, the bias term should be at least the largest bias that any rule has, which we
-# compute exactly.
+# ### Prediction 4: the Rademacher bound
 #
-# **It is missed** in a sample if it falls short at any bandwidth. Here is the percentage of samples
-# in which it holds at all of them. Theorem 2 has no row, because its score's bias also depends on
-# each sample's estimated nuisances.
+# The proof goes on to bound $\hat R_{h,k}$ by a constant times $\sqrt{\text{VC}_k / (nh)}$, where
+# $\text{VC}_k$ is the Vapnik–Chervonenkis dimension of the class. So the ratio
+#
+# $$
+# \max_{h,k} \frac{\hat R_{h,k}}{\sqrt{\text{VC}_k / (n h)}}
+# $$
+#
+# should stay bounded as $n$ grows. The prediction is **missed** if the slope of the logarithm of
+# its mean on $\log n$ is positive by more than two standard errors. We run that test for each of
+# the three procedures on each of the five designs. The table shows the mean ratio, pooled over the
+# designs.
 
 # %%
-weighted = tests.dropna(subset="bias_cover")
-theorem_tests.shares(weighted, "bias_cover >= 1", "design")
+growth = theorem_tests.slopes(bounded, "constant", ceiling=0)  # the column that holds the ratio
+print(f"Tests missed: {(growth.verdict == theorem_tests.MISSED).sum()} of {len(growth)}")
+print(f"Largest slope: {growth.slope.max():.2f}")
+
+scaled = bounded.groupby([bounded.arm.rename("procedure"), "n"]).constant
+means = scaled.mean().map("{:.2f}".format)
+errors = scaled.sem().map(" ({:.2f})".format)
+(means + errors).unstack()
 
 # %% [markdown]
-# The bound covers the bias when $V$ is known, and in the three designs in which everybody has the
-# same curve. On the line and the curve, people's curves peak at different doses, so $\mu$ is
-# smoother than any one of them. There **the paper's bound, as we read it in notebook 3,
-# seldom covers the bias**. Our boundary correction enlarges the bound, and so covers more often,
-# although it was not designed for this problem.
+# **Prediction 4 is missed** in 14 of the 15 tests. The ratio grows slowly, at most like $n^{0.16}$.
+# It may level off in larger samples, or it may keep growing like $\sqrt{\log(1/h)}$ as the smallest
+# bandwidth shrinks. Three sample sizes cannot distinguish the two.
 #
-# Two things were arranged so that the bound could hold.
+# ### Prediction 5: the bias bound
 #
-# - **The roofs are zero at both ends.** The lemma's proof transforms each curve over the whole real
-#   line, where it is zero outside the range. Any other curve has a jump there. Take a constant
-#   outcome $c$: its variation on the range is zero, and so is $B(h)$. Yet at an end half the kernel
-#   lies outside the range, and IPW expects about $c/2$. That is boundary bias, and the library
-#   [adds a term](../docs/method.md#the-bias-at-the-ends) for this.
-# - **$V$ is the variation of the $r$-th derivative.** The paper defines it as that of the curve
-#   itself, which for a roof is twice its height.
+# At every bandwidth, the bias term should be at least as large as the kernel bias of any rule. We
+# can compute the largest such bias from the design. The prediction is **missed** in a replication
+# if the bias term falls short at any bandwidth. Here is the percentage of replications in which it
+# is large enough at all of them. Theorem 2 has no row, because the bias of its score also depends
+# on each sample's estimates of the density and the outcome model.
 
 # %%
-bias = roofs.ROOFS["constant"].worst_bias(0.1)
-printed, derivative = (BiasBound(1, V)(0.1) / bias for V in (2 * roofs.HEIGHT, roofs.VARIATION))
-say(f"""On the first design at h = 0.1, the bound is {printed:.2f} times the true bias if V is
-    the curve's total variation, as the paper prints it. It is {derivative:.2f} times the true bias
-    if V is the total variation of the derivative. The paper's estimator of V uses neither
-    definition, so it is unaffected.""")
+with_ipw = tests.dropna(subset="bias_cover")  # the bias term divided by the largest bias
+bias_covered = theorem_tests.shares(with_ipw, "bias_cover >= 1", "design")
+bias_covered.rename_axis(index=None, columns=None)
 
-# %% [markdown] tags=["slide: What to remember"]
+# %% [markdown]
+# Prediction 5 is met when $V$ is known, and on the three designs in which everybody has the same
+# dose-response curve. On *line* and *curve*, which violate Assumption 5(2), **the estimated bound
+# seldom covers the bias**. It is estimated from $\mu$, which is smoother there than any one
+# person's curve. Our boundary correction enlarges the bound and so covers more often, although it
+# was not designed for this problem.
+#
+# As we read the paper's lemma on the bias, it needs two amendments, and we built both into this
+# study.
+#
+# - **The curves must be zero at both ends of the range.** The proof takes each curve's Fourier
+#   transform over the whole real line, so we treat the curve as zero outside the range. A curve
+#   that does not reach zero then has a jump at the end. For example, a constant outcome $c$ has no
+#   variation within the range, so $B(h) = 0$. Yet at an end, half of the kernel lies outside the
+#   range, and the IPW estimate has a mean of about $c/2$. Our [boundary
+#   correction](../docs/method.md#the-bias-at-the-ends) adds a term for this bias.
+# - **$V$ must be the total variation of the $r$-th derivative.** The paper defines it as the total
+#   variation of the curve itself, which for the roof is twice its height.
+#
+# The next cell computes $B(h)$ under each definition of $V$, for the design *constant* at
+# $h = 0.1$.
+
+# %%
+true_bias = roofs.ROOFS["constant"].worst_bias(0.1)
+variation = pd.Series({"of the curve": 2 * roofs.HEIGHT, "of its derivative": roofs.VARIATION})
+bounds = variation.map(lambda V: BiasBound(1, V)(0.1))
+two_definitions = pd.DataFrame({"V": variation, "bound ÷ true bias": bounds / true_bias})
+two_definitions.rename_axis("total variation").round(2)
+
+# %% [markdown]
+# With the paper's definition, the bound is well under the true bias. With the derivative's total
+# variation, it is about twice the true bias. The paper's *estimator* of $V$ is the same under
+# either definition, so this amendment does not affect it.
+#
+# ### The verdicts
+#
+# | Prediction | Result for the paper's procedures |
+# |---|---|
+# | 1. The rate | met in 10 of 12 tests with $r = 1$, and 3 of 8 with $r = 2$ |
+# | 2. No overstatement | met with the Rademacher penalty, and missed with holdout |
+# | 3. The oracle inequality | always met, with much room to spare |
+# | 4. The Rademacher bound | missed in 14 of 15 tests, by slow growth |
+# | 5. The bias bound | met, unless it is estimated and people's best doses differ |
+#
+# The theorems are asymptotic upper bounds, so none of these misses refutes them. The misses show
+# how much to expect from the theorems with 1,000 to 16,000 people.
+
+# %% [markdown] tags=["slide: What to remember from the simulations"]
 # ## What to remember
 #
-# - The guarantee has a cost. The Rademacher term is an upper bound on overfitting, so the penalty
-#   often keeps too simple a rule. Cross-validation has no such guarantee here, but chooses better.
-# - The estimator of $r$ works when the smoothness is visible above the noise. The estimated bias
-#   bound is too small when people's best doses differ.
-# - State beforehand what would contradict a prediction, and include a case that should fail.
-# - The Rademacher criterion never overstates welfare here. The holdout criterion does so in about a
-#   fifth of the samples.
-# - With $r = 1$, regret falls at the promised rate in most tests. With $r = 2$, it does so in 3 of
-#   the 8 tests of the paper's four procedures.
-# - The Rademacher term shrinks a little more slowly than its bound.
-# - With a good outcome model, the plug-in rule is a strong baseline. The doubly robust score
-#   protects against a bad one.
+# - The Rademacher term is an upper bound on overfitting, so the penalty often keeps too simple a
+#   rule. Cross-validation has no guarantee, but chooses better on our designs.
+# - Regret falls at the predicted rate in most tests with $r = 1$, but in under half with $r = 2$.
+# - The Rademacher penalty's $\hat Q$ never overstates welfare here. The holdout penalty's does in
+#   about a fifth of replications.
+# - The estimated bias term is too small when people's best doses differ.
+# - State what would contradict a prediction, and include a procedure that should fail.
+
+# %% [markdown]
+# Two further lessons concern the models. With a good outcome model the plug-in rule is a strong
+# baseline, and the doubly robust score protects against a bad one. The estimator of $r$ works only
+# when the curve's smoothness is visible above the noise.
 
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Morris, White and Crowther (2019)](../docs/references.md#morris-white-and-crowther-2019) show how to plan a simulation study,
-#   and how to give each figure its Monte Carlo error.
-# - [Mbakop and Tabord-Meehan (2021)](../docs/references.md#mbakop-and-tabord-meehan-2021) have the Rademacher and holdout
-#   penalties for a binary treatment, where there is no bandwidth to choose.
-# - [Arlot and Celisse (2010)](../docs/references.md#arlot-and-celisse-2010) survey what is known of cross-validation as a
-#   way to choose a model.
+# - [Morris, White and Crowther (2019)](../docs/references.md#morris-white-and-crowther-2019) show
+#   how to plan a simulation study, and how to compute the Monte Carlo error of each result.
+# - [Mbakop and Tabord-Meehan (2021)](../docs/references.md#mbakop-and-tabord-meehan-2021) develop
+#   the Rademacher and holdout penalties for a binary treatment, where there is no bandwidth to
+#   choose.
+# - [Arlot and Celisse (2010)](../docs/references.md#arlot-and-celisse-2010) survey what is known
+#   about choosing a model by cross-validation.
 
 # %% [markdown] tags=["lesson"]
 # ## Exercises
 #
-# **1. Pencil and paper.** Regret varies from sample to sample with a standard deviation of half its
-# mean. You measure its mean at $n$ and at $16 n$, from $N$ replications each. What is the standard
-# error of the slope on logarithmic axes? How large must $N$ be to tell −1/3 from −1/4 at two
-# standard errors?
+# **1. Pencil and paper.** Suppose that the standard deviation of regret across replications is half
+# its mean. You estimate mean regret at the sample sizes $n$ and $16 n$, from $N$ independent
+# replications each. What is the standard error of the slope of log mean regret on $\log n$? How
+# large must $N$ be for the slopes −1/3 and −1/4 to be two standard errors apart?
 #
 # <details><summary>Solution</summary>
 #
-# Each logarithm has the error $0.5 / \sqrt{N}$, so the slope has $0.5 \sqrt{2 / N} / \log 16$.
-# Setting twice that to 1/12 gives $N$ of about 38.
+# By the delta method, the logarithm of each mean has the standard error $0.5 / \sqrt{N}$. The slope
+# is the difference of the two logarithms divided by $\log 16$, so its standard error is
+# $0.5 \sqrt{2 / N} / \log 16$. Setting twice that equal to 1/12 gives $N$ of about 38. The code
+# checks this with gamma-distributed regrets.
 #
 # ```python
-# N = round(2 * (24 * 0.5 / np.log(16)) ** 2 + 0.5)
-# regret = np.random.default_rng(seed).gamma(4, 1 / 4, (2, 10_000, N)).mean(axis=2)
-# error = np.std(np.log(regret[1] / regret[0]) / np.log(16))
+# N = int(np.ceil(2 * (24 * 0.5 / np.log(16)) ** 2))
+# draws = np.random.default_rng(seed).gamma(4, 1 / 4, (2, 10_000, N))  # mean 1, sd 0.5
+# mean_regret = draws.mean(axis=2)
+# error = np.std(np.log(mean_regret[1] / mean_regret[0]) / np.log(16))
 # print(f"N = {N}: twice the simulated standard error is {2 * error:.3f}")
 # assert abs(2 * error - 1 / 12) < 0.003
 # ```
 #
 # </details>
 #
-# **2. Break an assumption.** The line and the curve break Assumption 5: people's own curves are
-# rougher than $\mu$. The column `bias_cover` of `tests` holds the bias term divided by the largest
-# bias, at the bandwidth where that is least. How much margin does each design leave? Do more people
-# bring it back?
+# **2. Break an assumption.** The designs *line* and *curve* violate Assumption 5(2), because each
+# person's dose-response curve has more total variation than $\mu$. In the table `tests`, the column
+# `bias_cover` is the bias term divided by the largest true bias, at the bandwidth where that ratio
+# is smallest. Take the rows whose `arm` is `"Theorem 1(2)"`, and average the ratio by `design` and
+# `n`. On which designs is it under 1? Does a larger sample bring it above 1?
 #
 # <details><summary>Solution</summary>
 #
@@ -480,20 +916,22 @@ say(f"""On the first design at h = 0.1, the bound is {printed:.2f} times the tru
 # estimated = tests[tests.arm == "Theorem 1(2)"]
 # cover = estimated.groupby(["design", "n"]).bias_cover.agg(["mean", "sem"])
 # print(cover.round(2))
-# assert cover["mean"][["line", "curve"]].max() < 1 < cover["mean"]["constant"].min()
+# assert cover["mean"][["line", "curve"]].max() < 1
+# assert cover["mean"].drop(["line", "curve"]).min() > 1
 # ```
 #
-# Where everybody has the same curve, the margin is wide. On the line and the curve the bound is too
-# small at every $n$. Their peaks average out of $\mu$, as in notebook 3's second exercise, and more
-# people only estimate that same $\mu$ better.
+# Where everybody has the same curve, the ratio is above 1. On *line* and *curve* it is under 1 at
+# every $n$. People's peaks average out of $\mu$, and a larger sample only estimates that same $\mu$
+# more precisely.
 #
 # </details>
 #
-# **3. The ends of the range.** Near an end of the range, part of the kernel lies outside it.
-# Renormalising divides the kernel by its mass inside the range. In the table `middle`, the column
-# `rademacher` holds the regret of the rule that the Rademacher penalty chooses. The column
-# `renormalised` holds the regret at the same $(h, k)$, with a renormalised kernel. Does
-# renormalising help under each outcome model? Give your answer a standard error.
+# **3. The ends of the range.** Near an end of the dose's range, part of the kernel lies outside the
+# range. Renormalising divides the kernel by its mass inside the range. In the table `middle`, the
+# column `rademacher` is the regret of the rule that the Rademacher penalty chooses. The column
+# `renormalised` is the regret of the rule fitted at the same $(h, k)$ with a renormalised kernel,
+# and `model` names the outcome model. Does renormalising help under each outcome model? Give your
+# answer a standard error.
 #
 # <details><summary>Solution</summary>
 #
@@ -501,14 +939,16 @@ say(f"""On the first design at h = 0.1, the bound is {printed:.2f} times the tru
 # change = 1000 * (middle.renormalised - middle.rademacher)
 # paired = change.groupby(middle.model).agg(["mean", "sem"])
 # print(paired.round(1))
-# assert paired["mean"]["wrong"] < 0 < paired["mean"]["right"]
-# assert list((paired["mean"].abs() > 2 * paired["sem"])[["right", "wrong"]]) == [True, False]
+# z = paired["mean"] / paired["sem"]
+# assert z["right"] > 2 and z["flexible"] > 2
+# assert -2 < z["wrong"] < 0
 # ```
 #
-# Pairing the two on the same samples makes the error small. Renormalising removes a boundary bias
-# and adds noise. It hurts under the right and the default models. Under the wrong model it may
-# help, but that estimate is within two standard errors of zero.
+# Both rules are fitted to the same samples, so we take the standard error of their difference.
+# Renormalising removes a boundary bias, but adds variance. It raises regret under the right and the
+# flexible models. Under the wrong model it may lower regret, but that estimate is within two
+# standard errors of zero.
 #
 # </details>
 #
-# Next: [untidy data](09b_untidy.ipynb).
+# Next: [the default estimator against baselines](09b_untidy.ipynb).

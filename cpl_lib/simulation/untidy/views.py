@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from cpl_lib.simulation.untidy.study import DESIGNS, GROUPS, HALVES, OURS
+from cpl_lib.simulation.untidy.study import DESIGNS, GROUPS, OURS
 from cpl_lib.simulation.views import coverage
 from cpl_lib.support.drawing import BLUE, GREY, ORANGE, panels
 
@@ -86,16 +86,16 @@ def plot_comparison(table: pd.DataFrame) -> Figure:
     for ax, (half, rows) in zip(axes, table.groupby("half", sort=False)):
         rows = rows.sort_values("ratio")
         for name, label, colour, mark in (
-            ("theirs", "best rival", ORANGE, "s"),
-            ("ours", "learn_policy", BLUE, "o"),
+            ("theirs", "best baseline", ORANGE, "s"),
+            ("ours", "default estimator", BLUE, "o"),
         ):
             mean, error = rows[name].clip(FLOOR), 2 * rows[f"{name}_se"]
             bars = [np.minimum(error, mean - FLOOR), error]
             ax.errorbar(mean, rows.index, xerr=bars, fmt=mark, ms=5, color=colour, label=label)
         ax.plot(rows.constant.clip(FLOOR), rows.index, "|", color=GREY, label="best constant dose")
-        ax.set(xscale="log", title=f"The {half}{' half' if half in HALVES else ''}")
+        ax.set(xscale="log", title=half.capitalize())
         ax.grid(axis="y", color="#eeeeee")
-    axes[-1].set_xlabel("regret, as a share of the status quo's (lower is better)")
+    axes[-1].set_xlabel("mean regret, relative to the status quo (lower is better)")
     figure.legend(
         *ax.get_legend_handles_labels(), loc="outside upper right", ncols=3, frameon=False
     )

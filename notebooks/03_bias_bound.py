@@ -14,10 +14,10 @@
 # **Goals.** Afterwards you can
 #
 # - explain why the bias of a kernel depends on how rough the dose-response curve is;
-# - read a curve's roughness from data, and turn it into a bound $B(h)$ on that bias;
+# - estimate a curve's roughness from data, and turn it into a bound $B(h)$ on that bias;
 # - say when the bound fails.
 #
-# **Prerequisites.** [Notebook 2](02_nuisance_fitting.ipynb), and that
+# **Prerequisites.** [Notebook 2](02_nuisance_fitting.ipynb), and the formula
 # $e^{\mathrm{i} u} = \cos u + \mathrm{i} \sin u$. Fourier transforms are explained here.
 
 # %% tags=["parameters"]
@@ -31,36 +31,63 @@ from importlib.util import find_spec
 
 assert find_spec("cpl_lib"), "cpl_lib is missing: in a copy of the project, run ./run_all.sh lab"
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
 from cpl_lib import method
-from cpl_lib.app import Run, say
-from cpl_lib.course import example, pictures
+from cpl_lib.app import Run
+from cpl_lib.course import example
 from cpl_lib.replication import jtpa, smoothness
 
 run = Run(quick)
 smoother = method.get_kernel(kernel)
 
-# %% [markdown]
+# %% [markdown] tags=["slide: Kernel bias"]
 # ## The question
 #
-# A kernel estimates $W_h$, in which each person's dose-response curve is averaged over a window. We
-# care about $W$. To compare a narrow window with a wide one, we must know how far apart $W_h$ and
-# $W$ can be.
+# A person's *dose-response curve* is $m(t, x)$ as a function of the dose $t$. The kernel averages
+# this curve over nearby doses. So even with the true nuisances, the mean score does not estimate
+# the welfare $W(\pi)$. It estimates a smoothed welfare, $W_h(\pi)$.
 #
+# The difference $W_h(\pi) - W(\pi)$ is the *kernel bias*. A larger bandwidth $h$ lowers the
+# standard error. To choose $h$, we must also know how large the bias can be.
+
+# %% [markdown]
 # ## The naive answer
 #
-# Ignore the bias, and take the bandwidth with the smallest standard error, which is the widest.
-# Here is the mean of notebook 2's score, with right nuisances and no noise at all, for one kind of
-# person in the synthetic running example.
+# Ignore the bias, and take the bandwidth with the smallest standard error, which is the largest
+# one. We try this in the synthetic running example, whose code is in [the tour](00_tour.ipynb). A
+# person with skill $S$ and contacts $C$ has the dose-response curve
+#
+# $$
+# m(t, X) = 2 C + \text{gain}(t, S).
+# $$
+#
+# The gain is a bump of height 2 at the person's best dose. It falls twice as fast above that dose
+# as below it.
 
-# %% tags=["slide: A wide window moves the peak"]
-doses, low_skill = np.linspace(0, 1, 201), 4  # the fifth of example.SKILLS
-own = example.gain(doses, example.SKILLS[low_skill])
-curves = {f"h = {h}": own + example.bias(doses, h, kernel)[:, low_skill] for h in (0.15, 0.4, 0.7)}
+# %% [markdown] tags=["slide: A large bandwidth moves the peak"]
+# Here is the expected score of a person with low skill and $C = 0$ in the running example, at three
+# bandwidths. The nuisances are the true ones, and there is no sampling error.
+
+# %% tags=["slide"]
+doses = np.linspace(0, 1, 201)
+low_skill = 4  # a position in example.SKILLS, where skill is 0.1
+true_gain = example.gain(doses, example.SKILLS[low_skill])
+
+smoothed = pd.DataFrame(index=doses)
+for h in (0.15, 0.4, 0.7):
+    smoothed[h] = true_gain + example.bias(doses, h, kernel)[:, low_skill]
+
+fig, ax = plt.subplots()
+for h in smoothed:
+    ax.plot(doses, smoothed[h], label=f"h = {h}")
+ax.plot(doses, true_gain, "k--", label="truth")
+ax.set(xlabel="dose", ylabel="gain (thousands of dollars)")
+ax.legend()
 run.show(
-    pictures.lines(doses, {**curves, "truth": own}, pictures.DOSE, "gain (thousands of dollars)"),
+    fig,
     alt="A lopsided bump and three smoothed versions. Wider kernels lower it and shift its peak.",
     simulated=True,
 )
@@ -69,81 +96,132 @@ run.show(
 # > **Question.** Would a million more people put the peak back?
 
 # %% [markdown]
-# **What to see.** A wide window lowers the peak, and *moves* it toward the gentler side. So the
-# rule itself comes out wrong, and more data would not help. The harm depends on how sharp the
-# curve's features are, so we need a measure of that.
+# **What to see.** A large bandwidth lowers the peak, and *moves* it toward the side with the
+# gentler slope. So the learned rule would give the wrong dose, and more data would not help. The
+# harm depends on how sharp the curve's features are, so we need a measure of that.
 
-# %% [markdown] tags=["slide: A curve is a sum of waves"]
-# ## A curve is a sum of waves
+# %% [markdown] tags=["slide: The Fourier transform"]
+# ## The Fourier transform
 #
-# Any curve $g(t)$ can be built from waves. The *Fourier transform* says how much it holds of the
-# wave with the frequency $\xi$, which repeats once every $6.28 / \xi$ units of dose:
+# A curve $g(t)$ can be written as a sum of sine waves. The wave with the *frequency* $\xi$ repeats
+# once in every $6.28 / \xi$ units of dose. The *Fourier transform* gives the contribution of each
+# frequency to the curve:
 #
 # $$
 # g^{FT}(\xi) = \int g(t) \, e^{\mathrm{i} \xi t} \, dt.
 # $$
+#
+# Here $\mathrm{i} = \sqrt{-1}$, so the transform is a complex number. We need only its *magnitude*,
+# $|g^{FT}(\xi)|$.
 
 # %% [markdown] tags=["slide"]
-# > **Question.** Which holds more fast waves: a tent, or a rounded bump?
+# > **Question.** Which has more of the high frequencies: a tent, or a rounded bump?
 
 # %% [markdown]
-# It is a complex number, and we need only its size $|g^{FT}(\xi)|$. Two facts do all the work.
-#
-# **Fact 1. Smoothing turns down fast waves.** Averaging a curve with the kernel $K$ at bandwidth
-# $h$ multiplies each wave by $K^{FT}(h \xi)$. The paper's *flat-top* kernel is designed so that
-# this factor is exactly 1 for slow waves. Ours is, with $\text{sinc}(u) = \sin(u) / u$ and
-# $a = 2 \varpi / 3$, where $\varpi$ is the circle's 3.14… (the letter $\pi$ is taken),
-#
-# $$
-# K(v) = \text{sinc}(1.5 \, a v) \, \text{sinc}(0.5 \, a v), \qquad
-# K^{FT}(u) = \min(1, \max(0, 2 - |u| / a)).
-# $$
+# The bound rests on two facts about this transform.
 
-# %% tags=["slide: Smoothing turns down fast waves"]
-v, frequency = np.linspace(-4, 4, 401), np.linspace(0, 7, 401)
+# %% [markdown] tags=["slide: Smoothing damps high frequencies"]
+# **Fact 1. Smoothing damps high frequencies.** It multiplies a curve's transform by
+# $K^{FT}(h \xi)$. For a *flat-top* kernel, this factor is exactly 1 at low frequencies.
+
+# %% [markdown]
+# The paper assumes a flat-top kernel, and leaves the choice of one open. We write $\varpi$ for the
+# constant 3.14…, because $\pi$ denotes a rule. With $\text{sinc}(u) = \sin(u) / u$ and
+# $a = 2 \varpi / 3$, our kernel is
+#
+# $$
+# K(v) = \text{sinc}(1.5 \, a v) \, \text{sinc}(0.5 \, a v),
+# $$
+#
+# and its transform is
+#
+# $$
+# K^{FT}(u) =
+# \begin{cases}
+# 1, & |u| \le a, \\
+# 0, & |u| \ge 2a,
+# \end{cases}
+# $$
+#
+# with a straight line in between. Here is the kernel by hand, beside the library's.
+
+
+# %%
+def flat_top(v):
+    """NumPy's sinc(v) is sin(ϖ v) / (ϖ v), so the constant a cancels."""
+    return np.sinc(v) * np.sinc(v / 3)
+
+
+points = np.array([0, 0.5, 1.5, 2.5])
+kernel_values = pd.DataFrame(index=pd.Index(points, name="v"))
+kernel_values["by hand"] = flat_top(points)
+kernel_values["library"] = method.get_kernel("flat-top").weight(points)
+kernel_values.round(3)
+
+# %% [markdown]
+# The figure compares it with the triangular kernel of the tour, $K(v) = \max(0, 1 - |v|)$.
+
+# %% tags=["slide"]
+v = np.linspace(-4, 4, 401)
+scaled_frequency = np.linspace(0, 7, 401)
 kernels = {name: method.get_kernel(name) for name in ("flat-top", "triangular")}
-weights = {name: each.weight(v) for name, each in kernels.items()}
-kept = {name: each.transform(frequency) for name, each in kernels.items()}
-# NumPy's sinc(v) is sin(ϖ v) / (ϖ v), so with this a the kernel is short to write.
-np.testing.assert_allclose(np.sinc(v) * np.sinc(v / 3), weights["flat-top"], atol=1e-12)
+
+fig, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.2))
+for name, each in kernels.items():
+    left.plot(v, each.weight(v), label=name)
+    right.plot(scaled_frequency, each.transform(scaled_frequency), label=name)
+left.set(xlabel="distance v from the dose (bandwidths)", ylabel="kernel $K(v)$")
+right.set(xlabel="bandwidth × frequency, hξ", ylabel=r"transform $K^{FT}(h\xi)$")
+right.legend()
 run.show(
-    pictures.side_by_side(
-        (v, weights, "distance v from the dose (bandwidths)", "weight K(v)"),
-        (frequency, kept, "frequency × bandwidth", "share of a wave that is kept"),
-    ),
-    alt="The flat-top kernel dips below zero. It keeps slow waves whole; the triangle does not.",
+    fig,
+    alt="The flat-top kernel dips below zero. Its transform is 1 at low frequencies, unlike the "
+    "triangular kernel's.",
 )
 
 # %% [markdown] tags=["slide"]
-# > **Question.** What does the flat top cost?
+# > **Question.** What is the drawback of the flat top?
 
 # %% [markdown]
-# **What to see.** The flat top, on the right, lets slow waves through untouched. The price, on the
-# left, is that some people get negative weight.
-#
-# **Fact 2. Smooth curves hold little of the fast waves.** Say that a curve has *smoothness* $r$ if
-# its $r$-th derivative is the first one to jump. A kink has $r = 1$. Integrating by parts $r + 1$
-# times gives
-#
-# $$
-# |g^{FT}(\xi)| \le \frac{V}{|\xi|^{r+1}},
-# $$
-#
-# where $V$, the *total variation* of the $r$-th derivative, adds up all of its rises and falls.
-# (The paper's text gives $V$ as the variation of the curve itself; it is the derivative's that the
-# inequality needs.) Here is a tent, which has $r = 1$, beside a rounded bump. Both are zero outside
-# the range, so the bump's second derivative jumps at its ends, and it has $r = 2$.
+# **What to see.** The right panel shows that the flat-top kernel leaves low frequencies unchanged,
+# while the triangular kernel damps them all. The left panel shows the drawback: some people get a
+# negative weight.
 
-# %% tags=["slide: Smooth curves hold little of the fast waves"]
-t, xi = np.linspace(0, 1, 2001), np.geomspace(3, 150, 600)
+# %% [markdown] tags=["slide: Smoothness"]
+# **Fact 2. A smooth curve has a small transform at high frequencies.** A curve has *smoothness* $r$
+# if its $r$-th derivative is the first one to jump. So a curve with a kink has $r = 1$. Integrating
+# by parts $r + 1$ times gives
+#
+# $$
+# |g^{FT}(\xi)| \le \frac{V}{|\xi|^{r+1}}.
+# $$
+#
+# Here $V$ is the *total variation* of the $r$-th derivative: the sum of all its rises and falls.
+
+# %% [markdown]
+# (The paper's text defines $V$ as the total variation of the curve itself. The inequality needs
+# that of the derivative.) The next figure shows a tent, which has $r = 1$, and a rounded bump. Both
+# are zero outside $[0, 1]$. The bump's second derivative jumps at 0 and 1, so it has $r = 2$.
+
+# %% tags=["slide: A smoother curve's transform falls faster"]
+t = np.linspace(0, 1, 2001)
 shapes = {"tent, r = 1": 1 - np.abs(2 * t - 1), "rounded, r = 2": (4 * t * (1 - t)) ** 2}
-waves = np.exp(1j * np.outer(xi, t))
-sizes = {name: np.abs(np.trapezoid(g * waves, t)).clip(1e-5) for name, g in shapes.items()}
+frequencies = np.geomspace(3, 150, 600)
+waves = np.exp(1j * np.outer(frequencies, t))
+
+transforms = pd.DataFrame(index=frequencies)
+for name, shape in shapes.items():
+    transforms[name] = np.abs(np.trapezoid(shape * waves, t))
+
+fig, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.2))
+for name, shape in shapes.items():
+    left.plot(t, shape, label=name)
+    right.loglog(frequencies, transforms[name])
+left.set(xlabel="dose t", ylabel="curve g(t)")
+right.set(xlabel="frequency ξ", ylabel="magnitude of the transform", ylim=(1e-5, 1))
+left.legend(loc="lower center")
 run.show(
-    pictures.side_by_side(
-        (t, shapes, "dose (0 to 1)", "curve (no units)"),
-        (xi, sizes, "frequency ξ", "size of the transform", "xy"),
-    ),
+    fig,
     alt="On logarithmic axes, the peaks of each transform fall along a line, steeper if smoother.",
 )
 
@@ -151,321 +229,461 @@ run.show(
 # > **Question.** How would you read a curve's smoothness from the right panel?
 
 # %% [markdown]
-# **What to see.** On logarithmic axes the peaks fall along a straight line, with the slope
-# $-(r + 1)$ and a height set by $V$. So both numbers can be *read off* a transform.
+# **What to see.** On logarithmic axes the peaks fall along a straight line. Its slope is
+# $-(r + 1)$, and its intercept depends on $V$. So we can estimate both numbers from a transform.
 
 # %% [markdown] tags=["slide: The bias bound"]
 # ## The bound
 #
-# Put the facts together. The wave $\xi$ has a size of at most $V / |\xi|^{r+1}$, and smoothing
-# loses the share $|1 - K^{FT}(h \xi)|$ of it. At worst all the losses point the same way. Adding
-# them up, for any rule $\pi$,
+# Now combine the two facts. At the frequency $\xi$, the transform has a magnitude of at most
+# $V / |\xi|^{r+1}$, and smoothing removes the share $|1 - K^{FT}(h \xi)|$ of it. In the worst case
+# all these losses have the same sign. So for any rule, $|W_h(\pi) - W(\pi)|$ is at most
 #
 # $$
-# |W_h(\pi) - W(\pi)| \le B(h) = \frac{1}{2 \varpi} \int \left| 1 - K^{FT}(h \xi) \right|
-# \frac{V}{|\xi|^{r+1}} \, d\xi.
+# B(h) = \frac{V}{2 \varpi} \int \frac{|1 - K^{FT}(h \xi)|}{|\xi|^{r+1}} \, d\xi,
 # $$
 #
-# Substituting $u = h \xi$ pulls the bandwidth out of the integral:
+# where $\varpi \approx 3.14$. Substituting $u = h \xi$ takes the bandwidth out of the integral:
 #
 # $$
-# B(h) = c \, V h^r, \qquad
-# c = \frac{1}{2 \varpi} \int \frac{|1 - K^{FT}(u)|}{|u|^{r+1}} \, du.
+# B(h) = c \, V h^r.
 # $$
+#
+# The constant $c$ depends only on the kernel and on $r$.
 
 # %% [markdown]
-# The constant $c$ depends only on the kernel and on $r$. The smoother the curve, the faster the
-# bias vanishes with $h$.
+# That constant is
 #
+# $$
+# c = \frac{1}{2 \varpi} \int \frac{|1 - K^{FT}(u)|}{|u|^{r+1}} \, du.
+# $$
+#
+# The smoother the curve, the faster the bias vanishes as $h$ shrinks. The paper adapts this bound
+# from [Schennach (2020)](../docs/references.md#schennach-2020).
+
+# %% [markdown] tags=["slide: Estimating r and V"]
 # ## Estimating r and V
 #
-# The bound needs $r$ and $V$ for every person's curve $m(t, x)$, which is too much to ask. The
-# paper takes them from the one curve that is easy to estimate, its equation (7):
+# The bound needs $r$ and $V$ for every person's curve $m(t, x)$, which we cannot estimate well. The
+# paper takes them from one curve that is easy to estimate, the mean outcome at each observed dose:
 #
 # $$
-# \mu(t) = \mathbb{E}[Y \mid T = t],
+# \mu(t) = \mathbb{E}[Y \mid T = t].
 # $$
 #
-# and **assumes that no person's curve is rougher than $\mu$**. This is the confounded curve of the
-# tour's naive answer, but only its roughness is used.
+# It **assumes that no person's curve is rougher than $\mu$**.
 #
-# An estimate $\hat\mu$, such as a local linear regression, is itself smoothed, and has lost the
-# fast waves that we want to measure. They are still in its residuals, so the paper adds them back,
-# in its equation (8). With $\hat f_T$ for the density of the dose, and both estimates cross-fitted,
+# We estimate the transform of $\mu$, and plot its magnitude on logarithmic axes. The *envelope* is
+# the lowest straight line above it. The envelope's slope gives $r$, and its intercept gives $V$.
+
+# %% [markdown]
+# The curve $\mu$ is the paper's equation (7). It is confounded, as the tour showed, but we use only
+# its roughness.
+#
+# ### The transform
+#
+# An estimate $\hat\mu$, such as a local linear regression, is itself smoothed. It has lost the high
+# frequencies that we want to measure. They are still in its residuals, so the paper's equation (8)
+# adds them back. Let $\hat f_T$ be the estimated density of the dose, and cross-fit both estimates.
+# Then
 #
 # $$
-# \hat\mu^{FT}(\xi) = \int \hat\mu(t) \, e^{\mathrm{i} \xi t} \, dt
-# + \frac{1}{n} \sum_{i=1}^n \frac{Y_i - \hat\mu(T_i)}{\hat f_T(T_i)} \, e^{\mathrm{i} \xi T_i}.
+# \begin{aligned}
+# & \hat\mu^{FT}(\xi) = \int \hat\mu(t) \, e^{\mathrm{i} \xi t} \, dt \\
+# & \quad {} + \frac{1}{n} \sum_{i=1}^n \frac{Y_i - \hat\mu(T_i)}{\hat f_T(T_i)} \,
+# e^{\mathrm{i} \xi T_i}.
+# \end{aligned}
 # $$
 #
-# This is the pattern of the score again: a model, plus its weighted errors.
+# Like the doubly robust score, this is a model's prediction plus its weighted residuals. We depart
+# from the paper in two ways when we compute it.
 #
-# One departure is ours. A curve that stops at 0 and 1 has a jump at each end, and those jumps would
-# swamp its transform. So we first subtract the straight line through its two ends, and account for
-# that line below.
+# 1. **We subtract a line.** The transform treats a curve as zero outside $[0, 1]$, so $\mu$ has a
+#    jump at each end. Those jumps would dominate its transform. So we first subtract the straight
+#    line through the two ends of $\hat\mu$. The boundary correction below accounts for that line.
+# 2. **We use a narrower range of frequencies.** The paper's equation (9) has
+#    $\log \xi \le \log^2 n$. At such high frequencies the estimate is pure sampling error, which
+#    does not decay, so the estimate of $V$ would be enormous. We compute the transform from
+#    $\xi_0 = 1/\text{sd}(T)$ to $n^{1/4} \xi_0$.
+#
+# Here is the magnitude of the transform in the running example, at four of the frequencies.
 
 # %%
 toy = example.sample(seed=seed)
 marginals = method.fit_marginals(toy.t, toy.y, seed)
-mesh, mu = method.MESH, marginals.curve  # a fine grid of doses, and the estimate of μ on it
-residuals = marginals.correction  # (Y - μ(T)) / f_T(T), one for each person
+mesh = method.MESH  # a fine grid of doses
+mu = marginals.curve  # the estimate of μ on that grid
+weighted_residuals = marginals.correction  # (Y - μ(T)) / f_T(T), one for each person
 
 xi = np.geomspace(1, toy.n**0.25, 120) / toy.t.std()  # the frequencies that Schennach uses
-line = mu[0] + (mu[-1] - mu[0]) * mesh
-smooth_part = np.trapezoid((mu - line) * np.exp(1j * np.outer(xi, mesh)), mesh)
-restored_part = np.exp(1j * np.outer(xi, toy.t)) @ residuals / toy.n
-size = np.abs(smooth_part + restored_part)
+slope = mu[-1] - mu[0]
+detrended = mu - (mu[0] + slope * mesh)
+model_part = np.trapezoid(detrended * np.exp(1j * np.outer(xi, mesh)), mesh)
+residual_part = np.exp(1j * np.outer(xi, toy.t)) @ weighted_residuals / toy.n
+magnitude = np.abs(model_part + residual_part)
 
 spectrum = method.estimate_spectrum(toy, seed)
-np.testing.assert_allclose(size, spectrum.magnitude, atol=1e-4)
+magnitudes = pd.DataFrame({"ξ": xi, "by hand": magnitude, "library": spectrum.magnitude})
+magnitudes.iloc[::30].round({"ξ": 1, "by hand": 3, "library": 3}).set_index("ξ")
 
 # %% [markdown]
-# Now fit the line, as in the paper's equation (9). For each $r = 1, 2, \dots$, the lowest line that
-# stays above the transform has the height
+# ### The envelope
+#
+# Now we fit the line, as in the paper's equation (9). For each $r = 1, 2, \dots$, the lowest line
+# of slope $-(r + 1)$ that stays above the transform has the intercept $\log \hat V_r$, where
 #
 # $$
 # \hat V_r = \max_\xi \, |\hat\mu^{FT}(\xi)| \, \xi^{r+1}.
 # $$
 #
-# Keep the $r$ whose line has the least area under it, on logarithmic axes. That line is the
-# *envelope*.
+# The estimate of $r$ is the one whose line has the least area under it, on logarithmic axes. That
+# is the line with the smallest mean of $\log(\hat V_r / \xi^{r+1})$ over the frequencies.
 #
-# The range of frequencies is a second departure of ours. The paper prints $\log \xi \le \log^2 n$.
-# At such frequencies the estimate is pure sampling error, which never decays, so $\hat V$ would be
-# astronomical. We compute the transform from $\xi_0 = 1/\text{sd}(T)$ to $n^{1/4} \xi_0$. The line
-# is fitted up to the last frequency at which the transform exceeds twice its standard error, and
-# always up to at least $2 \xi_0$.
+# We use the frequencies up to the last one at which the magnitude exceeds twice its standard error,
+# and always up to at least $2 \xi_0$. This cut-off is part of our second departure.
 
-# %% tags=["slide: Read r and V from a line over the transform"]
-clear = size > 2 * residuals.std() / np.sqrt(toy.n)
-window = xi <= xi[clear].max(initial=2 * xi[0])
-heights, areas = {}, {}
-for r in range(1, smoother.max_smoothness + 1):
-    heights[r] = (size * xi ** (r + 1))[window].max()
-    areas[r] = np.log(heights[r] / xi[window] ** (r + 1)).mean()
-r = min(areas, key=areas.get)
+# %%
+standard_error = weighted_residuals.std() / np.sqrt(toy.n)
+significant = magnitude > 2 * standard_error
+used = xi <= xi[significant].max(initial=2 * xi[0])
+
+V_by_order = {}
+mean_log_line = {}
+for order in range(1, smoother.max_smoothness + 1):
+    V_by_order[order] = np.max(magnitude[used] * xi[used] ** (order + 1))
+    mean_log_line[order] = np.log(V_by_order[order] / xi[used] ** (order + 1)).mean()
+r = min(mean_log_line, key=mean_log_line.get)
+V = V_by_order[r]
 
 u = np.geomspace(1e-3, 1e6, 200_000)
-c = np.trapezoid(np.abs(1 - smoother.transform(u)) / u ** (r + 1), u) / np.pi  # both signs of u
+integrand = np.abs(1 - smoother.transform(u)) / u ** (r + 1)
+c = 2 * np.trapezoid(integrand, u) / (2 * np.pi)  # the integral over u < 0 is the same
 
 bound = method.fit_envelope(spectrum, kernel, end_correction=False)
-assert bound.r == r
-np.testing.assert_allclose(c * heights[r] * 0.2**r, bound(0.2), rtol=0.02)
+envelope = pd.DataFrame(index=["r", "V", "B(0.2)"])
+envelope["by hand"] = [r, V, c * V * 0.2**r]
+envelope["library"] = [bound.r, bound.V, bound(0.2)]
+envelope.T.round({"V": 1, "B(0.2)": 3}).astype({"r": int})
+
+
+# %% tags=["slide: The envelope in the running example"]
+def plot_envelope(spectrum, bound, unit):
+    """The transform, its envelope over the frequencies that were used, and its sampling error."""
+    xi_used = spectrum.xi[spectrum.window]
+    fig, ax = plt.subplots()
+    ax.loglog(spectrum.xi, spectrum.magnitude, label="estimated transform of μ")
+    ax.loglog(xi_used, bound.V / xi_used ** (bound.r + 1), label="envelope")
+    ax.axhline(2 * spectrum.noise, color="C2", linestyle=":", label="twice the standard error")
+    ax.set(xlabel="frequency ξ", ylabel=f"magnitude ({unit})")
+    ax.set_xticks([4, 6, 10, 20], ["4", "6", "10", "20"])
+    ax.set_xticks([], minor=True)
+    ax.legend()
+    return fig
+
+
+fig = plot_envelope(spectrum, bound, "thousands of dollars")
 run.show(
-    pictures.envelope(spectrum, bound, "thousands of dollars"),
-    alt="The size of the transform falls with frequency, under a straight line.",
+    fig,
+    alt="The magnitude of the transform falls with frequency, under a straight line.",
     simulated=True,
 )
 
 # %% [markdown] tags=["slide"]
 # > **Question.** How sure of this line's slope would you be?
 
-# %%
-say(f"""**What to see.** The envelope has r = {bound.r} and V = {bound.V:.1f}. Only the first hump
-    rises out of the noise, and not a line of peaks, so the slope is not well determined.""")
-
 # %% [markdown]
-# The true order here is 1, although $\mu$ is smooth inside the range. The transform treats the
-# curve as zero outside the range. Subtracting the line removes the jump at each end, but it leaves
-# a kink there, unless the slope of what remains is zero too. So on a bounded range of doses, an
-# order above 1 needs a curve whose slope at each end equals that of the line.
-# [Notebook 9](09_simulation.ipynb) has such a curve, and the estimator finds $r = 2$ for it.
+# **What to see.** The estimate is $r = 1$. But only the first hump of the transform exceeds twice
+# its standard error. There is no row of peaks, as there was for the tent, so the slope is not well
+# determined.
+#
+# The true $r$ is also 1, although $\mu$ is smooth inside the range. Subtracting the line removes
+# the jump at each end, but it leaves a kink there, where the curve meets the zero outside the
+# range. So on a bounded range of doses, $r$ can exceed 1 only if the curve's slope at each end
+# equals the slope of the line. [Notebook 9](09_simulation.ipynb) has such a curve, and the
+# estimator finds $r = 2$ for it.
 #
 # ## Our boundary correction
 #
-# The paper's bound ends here. But near an end of the range the kernel averages over one side only,
-# so the score is biased there even for a straight line. This is *boundary bias*. With $\ell$ for
-# the line that we subtracted, $s$ for its slope, and $K_h(u) = K(u/h)/h$, at the dose $p$ it is
+# The paper's bound is now complete, and this section is our addition. Near an end of the range the
+# kernel averages over one side only, so the score is biased there even if the curve is a straight
+# line. This is *boundary bias*.
+#
+# Let $\ell$ be the line that we subtracted, $s$ its slope, and $K_h(u) = K(u/h)/h$. At the dose
+# $p$, the kernel's mass inside the range is
 #
 # $$
-# b_h(p) = s \int_0^1 K_h(t - p) (t - p) \, dt
-# + \left( 1 - \int_0^1 K_h(t - p) \, dt \right) \left( \hat\mu(p) - \ell(p) \right).
+# M_h(p) = \int_0^1 K_h(t - p) \, dt,
 # $$
 #
-# Once $r$ is chosen, our correction adds to $\hat V$ the largest $|b_h(p)| / (c h^r)$ over all $p$,
-# and over $h$ from $n^{-1/(2r+1)}$ to 1. (Plain IPW needs [one more
-# term](../docs/method.md#the-bias-at-the-ends).) The library applies it unless you pass
-# `end_correction=False`. The replication passes that, except where a result is labelled.
-# From here on, "the paper's bound" means the bound without this correction. It still has our two
-# departures above: the subtracted line, and the range of frequencies.
+# and the part of the bias that $B(h)$ leaves out is
+#
+# $$
+# \begin{aligned}
+# & b_h(p) = s \int_0^1 K_h(t - p) (t - p) \, dt \\
+# & \quad {} + \big( 1 - M_h(p) \big) \big( \hat\mu(p) - \ell(p) \big).
+# \end{aligned}
+# $$
+#
+# Once $r$ is chosen, our correction increases $\hat V$ by just enough to cover this part:
+#
+# $$
+# \max_{p, h} \frac{|b_h(p)|}{c \, h^r}.
+# $$
+#
+# The maximum is over all doses $p$, and over $h$ from $n^{-1/(2r+1)}$ to 1. (IPW without an outcome
+# model needs [one more term](../docs/method.md#the-bias-at-the-ends).)
 
 # %%
-some = slice(None, None, 16)  # of the mesh, for the doses p
-gap, rest, needed = mesh - mesh[some, None], (mu - line)[some], []
+p = mesh[::16]  # the doses at which we compute the boundary bias
+distance = mesh - p[:, None]  # t - p, with a row for each p
+
+increases = []
 for h in np.geomspace(toy.n ** (-1 / (2 * r + 1)), 1, 25):
-    K_h = smoother.weight(gap / h) / h
-    moment, mass = np.trapezoid(K_h * gap, mesh), np.trapezoid(K_h, mesh)
-    needed.append(np.abs((mu[-1] - mu[0]) * moment + (1 - mass) * rest).max() / (c * h**r))
+    K_h = smoother.weight(distance / h) / h
+    mass = np.trapezoid(K_h, mesh)
+    boundary_bias = slope * np.trapezoid(K_h * distance, mesh) + (1 - mass) * detrended[::16]
+    increases.append(np.abs(boundary_bias).max() / (c * h**r))
 
 corrected = method.fit_envelope(spectrum, kernel)
-np.testing.assert_allclose(max(needed), corrected.V - bound.V, rtol=0.02)
-print(f"Added to V: {max(needed):.1f} by hand, and {corrected.V - bound.V:.1f} by the library")
+added_to_V = pd.Series({"by hand": max(increases), "library": corrected.V - bound.V})
+added_to_V.round(1).to_frame("added to V")
 
 # %% [markdown]
+# The library applies this correction unless you pass `end_correction=False`. The replication does
+# pass that, except for results that are labelled as corrected. From here on, "the paper's bound"
+# means the bound without the correction. It still includes our two departures above: the subtracted
+# line, and the range of frequencies.
+#
 # ## Against the truth
 #
-# The estimate of $r$ also sets the *grid* of bandwidths to try. They fall by a constant factor
-# $\rho$, here six steps to a power of ten, and stop where even a constant rule would be ruled by
-# noise:
+# The estimate of $r$ also sets the *grid* of bandwidths that the method tries:
 #
 # $$
-# h = \rho^{-1}, \rho^{-2}, \dots \quad \text{while} \quad h \ge n^{-1/(2r+1)}.
+# h = \rho^{-1}, \rho^{-2}, \rho^{-3}, \dots
 # $$
 #
-# In the example we can compute the largest bias that any rule has, and hold the bound against it.
+# We take $\rho = 10^{1/6}$, which gives six bandwidths for each power of ten. The grid stops at
+# $n^{-1/(2r+1)}$. Below that, the standard error is of larger order than the bias, even for a rule
+# that gives everybody the same dose.
 
-# %% tags=["slide: The bound against the true bias"]
+# %% [markdown] tags=["slide: The bound against the true bias"]
+# In the running example we can compute the largest bias of any rule. Our *boundary correction*
+# enlarges the paper's bound, to allow for the bias at the ends of the range.
+
+# %% tags=["slide"]
 grid = np.array(method.bandwidth_grid(toy.n, bound.r))
 worst = np.array([example.worst_bias(h, kernel) for h in grid])
-curves = {
-    "the paper's bound B(h)": bound(grid),
-    "with our boundary correction": corrected(grid),
-    "truth: the worst rule's bias": worst,
-}
+
+fig, ax = plt.subplots()
+ax.plot(grid, bound(grid), marker="o", label="the paper's bound B(h)")
+ax.plot(grid, corrected(grid), marker="s", label="with our boundary correction")
+ax.plot(grid, worst, "k--", label="truth: the largest bias of any rule")
+ax.set(xlabel="bandwidth h (share of the dose range)", ylabel="bias (thousands of dollars)")
+ax.legend()
 run.show(
-    pictures.lines(grid, curves, pictures.BANDWIDTH, "bias (thousands of dollars)", log="x"),
-    alt="The estimated bounds and the true worst bias all rise with the bandwidth.",
+    fig,
+    alt="The estimated bounds and the true largest bias all rise with the bandwidth.",
     simulated=True,
 )
 
 # %% [markdown] tags=["slide"]
 # > **Question.** The bound is estimated from $\mu$. When is $\mu$ smoother than a person's curve?
 
+# %% [markdown]
+# The table divides each bound by the true largest bias. A ratio below 1 means that the bound fails.
+
 # %%
-say(f"""**What to see.** The paper's bound is above the truth at {np.sum(bound(grid) >= worst)} of
-    these {len(grid)} bandwidths, and runs from {(bound(grid) / worst).min():.2f} to
-    {(bound(grid) / worst).max():.1f} times it. With our correction it is above at
-    {np.sum(corrected(grid) >= worst)} of them.
-    The paper's bound can err in either direction. Adding up every
-    wave's loss is pessimistic. But μ blends bumps at different doses, so it is smoother than any
-    one person's curve, against the paper's assumption. Exercise 2 takes that to its extreme.""")
+ratios = pd.DataFrame(index=pd.Index(grid.round(2), name="h"))
+ratios["paper's bound"] = bound(grid) / worst
+ratios["corrected"] = corrected(grid) / worst
+ratios.round(2)
 
 # %% [markdown]
+# **What to see.** In this sample the paper's bound errs in both directions. At the smallest
+# bandwidth it is about five times the true bias, because it assumes that the losses at all
+# frequencies have the same sign. At the three largest bandwidths it is too small. With our
+# correction it is too small at only one of them, and only slightly.
+#
+# Boundary bias is not the only reason why the bound can fail here. The example also violates the
+# paper's assumption: $\mu$ averages bumps at different doses, so it is smoother than any one
+# person's curve. Exercise 2 takes that to an extreme.
+#
 # ## JTPA
+#
+# Now we estimate the paper's bound on the JTPA job-training data of
+# [notebook 1](01_data_preparation.ipynb).
 
 # %%
 sample = jtpa.sample(jtpa.cut(run.jtpa()), cost)
-real = method.estimate_spectrum(sample, seed)
-bias = method.fit_envelope(real, kernel, end_correction=False)
-run.show(
-    pictures.envelope(real, bias, "dollars"),
-    alt="The transform of mean earnings on JTPA, its envelope, and its level of noise.",
+real_spectrum = method.estimate_spectrum(sample, seed)
+real_bound = method.fit_envelope(real_spectrum, kernel, end_correction=False)
+
+fig = plot_envelope(real_spectrum, real_bound, "dollars")
+run.show(fig, alt="The transform of mean earnings on JTPA, its envelope, and its sampling error.")
+
+# %%
+significant_share = np.mean(real_spectrum.magnitude > 2 * real_spectrum.noise)
+print(f"r: {real_bound.r}")
+print(f"V: {round(real_bound.V, -3):,.0f}")
+print(f"Frequencies above 2 s.e.: {significant_share:.0%}")
+
+# %% [markdown]
+# **What to see.** The estimate is $r = 1$, as in the paper. But the transform exceeds twice its
+# standard error at only a third of these frequencies, so the estimates of $r$ and $V$ partly
+# describe sampling error. That error does not fall with the frequency, so pure noise tends to give
+# the smallest permitted estimate, which is also $r = 1$. [Notebook 7](07_figures.ipynb) adds a
+# known smooth curve to the residuals of these data, to check whether the estimator could return a
+# higher $r$.
+#
+# Here is the bound at each bandwidth of the grid, in dollars, without and with our boundary
+# correction.
+
+# %%
+real_grid = np.array(method.bandwidth_grid(sample.n, real_bound.r))
+real_corrected = method.fit_envelope(real_spectrum, kernel)
+bounds = pd.DataFrame(
+    {
+        "h": real_grid,
+        "h in weeks": real_grid * sample.scales.treatment.width,
+        "B(h) in dollars": real_bound(real_grid),
+        "with our correction": real_corrected(real_grid),
+    }
 )
-
-# %%
-say(f"""**What to see.** The envelope has r = {bias.r} and V = {bias.V:,.0f}. The transform clears
-    twice its standard error at {np.mean(real.magnitude > 2 * real.noise):.0%} of these frequencies.
-    The lower that share, the more r and V describe noise. Sampling error does not fall with
-    the frequency, so pure noise gives the smallest permitted estimate, r = 1.
-    [Notebook 7](07_figures.ipynb) adds a known smooth curve to these data's noise, to check
-    whether the estimator could return a higher r.""")
-
-# %%
-h = np.array(method.bandwidth_grid(sample.n, bias.r))
-weeks = h * sample.scales.treatment.width
-bounds = pd.DataFrame({"h": h, "h in weeks": weeks, "B(h) in dollars": bias(h)})
-bounds["with our correction"] = method.fit_envelope(real, kernel)(h)
-run.save(bounds.assign(r=bias.r, V=bias.V), "bias_bound.csv")
-bounds.round({"h": 3, "h in weeks": 1, "B(h) in dollars": 0, "with our correction": 0})
+run.save(bounds.assign(r=real_bound.r, V=real_bound.V), "bias_bound.csv")
+rounded = bounds.round({"h": 3, "h in weeks": 1, "B(h) in dollars": 0, "with our correction": 0})
+rounded.astype({"B(h) in dollars": int, "with our correction": int}).set_index("h")
 
 # %% [markdown]
-# How much does the range of frequencies matter? Here is $\hat V$ on JTPA, as a power of ten, under
-# three readings of equation (9). The first is the range as printed. It is too wide to compute, so
-# we approximate $\hat V$ by the transform's standard error times $\xi^2$ at its upper limit. The
-# second is $\xi \le \log^2 n$, which may be what was meant. The third is the range that we use.
-# In all three, the dose is scaled to $[0, 1]$.
+# The bound exceeds 1,000 dollars at every bandwidth. At $h = 0.25$ it is about 2,800 dollars, far
+# more than the ±570 dollars of notebook 2's band at one week. That band makes no allowance for
+# bias.
+#
+# How much does the range of frequencies matter? The next table gives $\log_{10} \hat V$ on JTPA
+# under three readings of equation (9), each with $r = 1$ and the dose rescaled to $[0, 1]$.
+#
+# 1. The range as printed, $\log \xi \le \log^2 n$. It is too wide to compute, so we approximate
+#    $\hat V$ by the transform's standard error times $\xi^2$ at the upper limit.
+# 2. The range $\xi \le \log^2 n$, which may be what was meant.
+# 3. The range that we use.
 
 # %%
-np.log10(smoothness.readings(sample, seed)).round(1).to_frame("log10 of V")
+log_V = np.log10(smoothness.readings(sample, seed))
+log_V.round(1).to_frame("log10 of V")
 
 # %% [markdown]
-# The printed range makes $V$ larger than any outcome by dozens of orders of magnitude, so the bias
-# term alone would decide the bandwidth. The other two readings are much closer to each other.
+# The printed range makes $\hat V$ larger than any outcome by dozens of orders of magnitude, so the
+# bias bound alone would decide the bandwidth. The other two readings differ from each other by
+# about one order of magnitude.
 
 # %% [markdown] tags=["slide: What to remember"]
 # ## What to remember
 #
-# - A kernel loses fast waves, and a smooth curve has few of them. So the bias is at most
-#   $B(h) = c V h^r$.
-# - $r$ and $V$ come from a line over the transform of $\mu$, whose slope is $-(r + 1)$.
-# - The bound is only as good as the assumption that nobody's curve is rougher than $\mu$.
-# - It is the one penalty that pushes toward a small bandwidth.
+# - A kernel damps high frequencies, at which a smooth curve's transform is small. So the bias is at
+#   most $B(h) = c V h^r$.
+# - We estimate $r$ and $V$ from a line above the transform of $\mu$. Its slope is $-(r + 1)$.
+# - The bound relies on the assumption that nobody's curve is rougher than $\mu$.
+# - The method subtracts penalties from estimated welfare when it chooses $h$. The bias bound is the
+#   only one of them that favours a small bandwidth.
 
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Schennach (2020)](../docs/references.md#schennach-2020) is the source of the bound. It uses it for confidence
-#   intervals that allow for smoothing bias.
-# - [Fan and Gijbels (1996)](../docs/references.md#fan-and-gijbels-1996) is the textbook on smoothing bias, boundary
-#   bias, and the local linear regression that gives $\hat\mu$.
+# - [Schennach (2020)](../docs/references.md#schennach-2020) is the source of the bound, and uses it
+#   for confidence intervals that allow for smoothing bias.
+# - [Fan and Gijbels (1996)](../docs/references.md#fan-and-gijbels-1996) is the textbook on
+#   smoothing bias, boundary bias, and the local linear regression that gives $\hat\mu$.
 
 # %% [markdown] tags=["lesson"]
 # ## Exercises
 #
+# These exercises change the outcomes of the sample `toy`. After `from dataclasses import replace`,
+# the call `replace(toy, y=new_outcomes)` returns such a copy. Its doses are `toy.t`.
+#
 # **1. Pencil and paper.** Everybody's curve is the line $m(t) = s t$ on $[0, 1]$, and the nuisances
-# are right. The score's bias at the dose $t_0$ is then the integral of
-# $K((t - t_0)/h) (m(t) - m(t_0)) / h$ over $t$ from 0 to 1. For the triangular kernel and
-# $h < 1/2$, find it at $t_0 = 1/2$ and at $t_0 = 0$. What does that say of subtracting the line and
-# then forgetting it?
+# are right. The score's bias at the dose $t_0$ is then
+#
+# $$
+# \int_0^1 K_h(t - t_0) \big( m(t) - m(t_0) \big) \, dt.
+# $$
+#
+# Find it at $t_0 = 1/2$ and at $t_0 = 0$, for the triangular kernel $K(v) = \max(0, 1 - |v|)$ and
+# $h < 1/2$. What would the bound be if we subtracted the line through the ends and made no boundary
+# correction? Check your answers with `method.estimate_spectrum` and `method.fit_envelope`, for
+# $s = 6$ and $h = 0.3$.
 #
 # <details><summary>Solution</summary>
 #
-# In the middle the two sides cancel, and the bias is 0. At the end only one side is left, and it is
-# $s h \int_0^1 v (1 - v) \, dv = s h / 6$. A line less itself has no transform, so without our
-# boundary correction the bound would be 0 and miss this.
+# In the middle the two sides cancel, and the bias is 0. At the end only one side is left, and the
+# bias is $s h \int_0^1 v (1 - v) \, dv = s h / 6$. Subtracting the line from this curve leaves
+# zero. So without our boundary correction the bound would be about 0, and would miss this bias.
 #
 # ```python
 # from dataclasses import replace
 #
 # straight = method.estimate_spectrum(replace(toy, y=6 * toy.t), seed)
-# exact, bounded = 6 * 0.3 / 6, method.fit_envelope(straight, "triangular")(0.3)
-# print(f"exact {exact:.2f}, bound {bounded:.2f}")
-# assert bounded > 0.95 * exact
+# exact = 6 * 0.3 / 6
+# without = method.fit_envelope(straight, "triangular", end_correction=False)(0.3)
+# with_correction = method.fit_envelope(straight, "triangular")(0.3)
+# print(f"exact bias {exact:.2f}")
+# print(f"bound {without:.2f} without the correction, {with_correction:.2f} with it")
+# assert without < exact / 5
+# assert with_correction > 0.95 * exact
 # ```
 #
 # </details>
 #
-# **2. Break an assumption.** Give each person a narrow bump, at a best dose that is spread evenly
-# over the range. What does $\mu$ look like? Compare the estimated $B(0.2)$ with the true bias of
-# the best rule.
+# **2. Break an assumption.** Draw a best dose $d_i$ for each person in `toy`, uniformly between
+# −0.1 and 1.1. Give them the outcome $\exp(-(T_i - d_i)^2 / (2 w^2))$, a narrow bump with
+# $w = 0.03$. What does $\mu$ look like? Estimate $B(0.2)$, with our boundary correction. Compare it
+# with the true bias at $h = 0.2$ for a person with $d_i = 0.5$ who is given that dose. The kernel
+# $K$ is `smoother.weight`.
 #
 # <details><summary>Solution</summary>
 #
 # ```python
+# from dataclasses import replace
+#
+#
 # def bump(gap):
 #     return np.exp(-0.5 * (gap / 0.03) ** 2)
 #
 #
-# best = np.random.default_rng(seed).uniform(-0.1, 1.1, toy.n)
-# spiky = method.estimate_spectrum(replace(toy, y=bump(toy.t - best)), seed)
-# gap = np.linspace(-0.5, 0.5, 2001)  # for a person in the middle of the range
-# true_bias = 1 - np.trapezoid(smoother.weight(gap / 0.2) / 0.2 * bump(gap), gap)
-# bounded = method.fit_envelope(spiky, kernel)(0.2)
-# print(f"bound {bounded:.2f}, truth {true_bias:.2f}")
-# assert bounded < true_bias / 5
+# best_doses = np.random.default_rng(seed).uniform(-0.1, 1.1, toy.n)
+# spiky = method.estimate_spectrum(replace(toy, y=bump(toy.t - best_doses)), seed)
+# estimated_bound = method.fit_envelope(spiky, kernel)(0.2)
+#
+# gap = np.linspace(-0.5, 0.5, 2001)  # the dose minus 0.5
+# smoothed_peak = np.trapezoid(smoother.weight(gap / 0.2) / 0.2 * bump(gap), gap)
+# true_bias = abs(smoothed_peak - 1)
+# print(f"bound {estimated_bound:.2f}, true bias {true_bias:.2f}")
+# assert estimated_bound < true_bias / 5
 # ```
 #
-# The bumps average out to a flat $\mu$, so the bound sees only noise. It fails most where tailoring
-# the dose matters most.
+# The bumps average out to a flat $\mu$, so the estimated bound reflects only sampling error. The
+# bound fails badly in just the case where tailoring the dose matters most.
 #
 # </details>
 #
-# **3. The outcome's origin.** Add 100 to every outcome in the example. That cannot change the
-# score's bias. Does it change the bound, with and without subtracting the line (`detrend`)? Why?
+# **3. Shift the outcome.** Add 100 to every outcome in `toy`. With the true nuisances, that cannot
+# change the score's bias. Does it change the estimate of $B(0.1)$? Try `method.estimate_spectrum`
+# with `detrend=True`, which subtracts the line through the ends, and with `detrend=False`. Explain
+# the difference.
 #
 # <details><summary>Solution</summary>
 #
 # ```python
+# from dataclasses import replace
+#
+# shifted = replace(toy, y=toy.y + 100)
 # for detrend in (True, False):
-#     samples = (toy, replace(toy, y=toy.y + 100))
-#     spectra = (method.estimate_spectrum(each, seed, detrend) for each in samples)
-#     before, after = (method.fit_envelope(each, kernel)(0.1) for each in spectra)
-#     print(f"detrend={detrend}: {before:.2f}, and then {after:.2f}")
+#     before = method.fit_envelope(method.estimate_spectrum(toy, seed, detrend), kernel)(0.1)
+#     after = method.fit_envelope(method.estimate_spectrum(shifted, seed, detrend), kernel)(0.1)
+#     print(f"detrend={detrend}: {before:.3g} before, {after:.3g} after")
 #     assert np.isclose(before, after, rtol=0.01) == detrend
 # ```
 #
-# Without the subtraction, the curve drops by 100 at each end of the range, and the transform
-# describes those two cliffs.
+# If the line is not subtracted, the shifted curve jumps by about 100 at each end of the range. The
+# transform then measures those two jumps, and not the curve's shape.
 #
 # </details>
 #

@@ -13,25 +13,31 @@
 #
 # **Goals.** Afterwards you can
 #
-# - learn a rule from a file, and know what to check before trusting it;
-# - say what the rule is worth, who gains, and whether it holds still;
-# - save it, and apply it to new people.
+# - learn a rule from a data file, and read the summary of the fit;
+# - say how strong the evidence for a gain is, who gains, and whether the rule is stable;
+# - save the rule, and apply it to new units.
 #
 # **Prerequisites.** [The tour](00_tour.ipynb).
 #
-# `cpl learn` runs this notebook on your file. You can also set `file` and the column names below.
-# With no file, the example is Job Corps, a training programme for young people in the United
-# States. The dose is hours of training, and the outcome is the share of weeks employed in the
-# second year, in percent. The rule may use age and the highest grade completed.
+# There are two ways to run this notebook on your own file. The command `cpl learn` runs it and
+# turns its results into a report, as [the guide](../docs/your-data.md) explains. Or you can set
+# `file` and the column names in the parameters below.
+#
+# If you give no file, the notebook uses data on Job Corps, a training programme for young people in
+# the United States. The dose is `hours` of training. The outcome, `employment`, is the percentage
+# of weeks employed in the second year. The rule may depend on `age` and on `hgrd`, the highest
+# grade completed, and all the other columns are controls. We keep the trainees who had at most
+# 2,500 hours, because longer spells are rare. Paragraphs that begin with **Job Corps** describe
+# this example, and do not apply to your own file.
 
 # %% tags=["parameters"]
 quick = False
 seed = 0
 file = None
 outcome = None  # the column to maximise
-treatment = None
-covariates = []  # the rule may use these
-controls = []  # these only de-confound
+treatment = None  # the column of doses
+covariates = []  # the rule may depend on these
+controls = []  # these only adjust for confounding
 cost = 0  # of one unit of dose, in the outcome's units: a number, or a column
 policy_class = None  # or a name, such as "Separable", or a list of names
 class_options = {}  # such as {"monotone": "decreasing"}
@@ -39,7 +45,7 @@ penalty = "cv"
 missing = "error"  # or "drop"
 id_column = None  # copied beside the recommended doses
 reading = {}  # options of read_table
-settings = {}  # others of learn_policy, such as {"cluster": "school", "budget": 12}
+settings = {}  # other options of learn_policy, such as {"cluster": "school", "budget": 12}
 resamples = 30
 n_jobs = -1
 
@@ -48,106 +54,240 @@ from importlib.util import find_spec
 
 assert find_spec("cpl_lib"), "cpl_lib is missing: in a copy of the project, run ./run_all.sh lab"
 
+import matplotlib.pyplot as plt
+import pandas as pd
+from IPython.display import Markdown, display
+
 import cpl_lib as cpl
 from cpl_lib.app import Run, own_data, say
 from cpl_lib.replication import datasets, jobcorps
+from cpl_lib.support import places
 
 run = Run(quick, n_jobs)
 
 # %%
 if file is None:
-    everybody = run.load(datasets.JOB_CORPS, jobcorps.read, jobcorps.stand_in)
-    data, roles = everybody[everybody.hours <= jobcorps.MOST_HOURS], jobcorps.roles(everybody)
-    say(f"Long spells are rare, so the rule uses those up to {jobcorps.MOST_HOURS:,} hours.")
+    all_trainees = run.load(datasets.JOB_CORPS, jobcorps.read, jobcorps.stand_in)
+    data = all_trainees[all_trainees.hours <= jobcorps.MOST_HOURS]
+    roles = jobcorps.roles(all_trainees)
 else:
-    data = own_data.read(file, reading)  # cpl.read_table, with its notes shown
+    data = own_data.read(file, reading)  # calls cpl.read_table, and shows its notes
     roles = dict(outcome=outcome, treatment=treatment, covariates=covariates, controls=controls)
 if id_column is not None:
     cpl.tables.find_column(data, id_column)  # a wrong name should stop the run now, not at its end
 say(f"The table has {len(data):,} rows and {data.shape[1]} columns.")
 
 # %% [markdown]
-# ## The rule
+# ## The learned rule
 #
-# Everything below assumes *unconfoundedness*: among people alike in the covariates and controls,
-# the dose is unrelated to what their outcomes would have been. The data cannot check that.
+# Each row of the table is a *unit*, such as a person or a firm, which received a dose $T$ and had
+# an outcome $Y$. A *rule* $\pi$ assigns a dose to each unit on the basis of its *covariates*. The
+# *controls* are further columns that adjust for confounding, and that the rule may not use. The
+# rule's *welfare*, $W(\pi)$, is the mean outcome if every unit followed it, after allowing for any
+# cost of the dose. The *status quo* is the doses that the units actually received.
+#
+# Every result below assumes *unconfoundedness*: among units with the same covariates and controls,
+# the dose received is independent of the outcomes that they would have had at each dose. The data
+# cannot test this assumption.
+#
+# Here is the summary of the fit. The section "How to read the summary" explains its lines.
 
 # %%
 options = dict(cost=cost, penalty=penalty, missing=missing, seed=seed, evaluation_folds=3)
+options["effort"] = 0.2 if quick else 1.0
 if penalty == "rademacher":
     options["draws"] = run.draws(100)
-options |= dict(effort=0.2 if quick else 1.0) | run.options | settings
-rules = own_data.make_classes(policy_class, class_options)
-fit = cpl.learn_policy(data, **roles, policy_class=rules, **options)
+options.update(run.options)  # the number of workers, and the cache
+options.update(settings)
+
+classes = own_data.make_classes(policy_class, class_options)
+fit = cpl.learn_policy(data, **roles, policy_class=classes, **options)
 fit
 
 # %% [markdown]
-# | In the summary | Meaning |
-# |---|---|
-# | Method | The search that ran: ours, or the paper's grid |
-# | Chosen | The complexity and the bandwidth that fitted the rule. $k = 0$ is one dose for all |
-# | Chosen by | Cross-validation compares all cells on held-out rows, with one common score |
-# | Score | $h = 1$ gives the *plug-in* rule. At a smaller $h$, nearby residuals correct the model |
-# | Class | `Additive` sums a broken line for each covariate; `Interacting` adds pairs of them |
-# | Propensity, outcome model | How the doses' spread, and the mean outcome, were estimated |
-# | Floored densities | The share whose dose was so unlikely that their weight was capped |
-# | Effective sample size | How many equally weighted people would be as informative |
+# ## Is the rule an improvement?
 #
-# Read the two gains first. *Welfare* $W(\pi)$ is the mean outcome if everybody followed the rule
-# $\pi$. The gains compare it with the doses that people got, and with the best single dose $t$:
+# The method returns a rule even when no rule can help, so we compare it with two baselines. Write
+# $W(t)$ for the welfare of giving every unit the same dose $t$. The *gain over the status quo* is
 #
 # $$
-# W(\pi) - \mathbb{E}[Y], \qquad W(\pi) - \max_t W(t).
+# W(\pi) - \mathbb{E}[Y],
 # $$
 #
-# Both are measured on people who did not help to choose the rule.
+# and the *gain over the best constant dose* is
+#
+# $$
+# W(\pi) - \max_t W(t).
+# $$
+#
+# The second gain measures the value of *tailoring*, that is, of giving different doses to different
+# units. If the outcome is to be minimised, the best constant dose minimises $W(t)$ and both signs
+# are reversed. A positive gain therefore always favours the rule.
+#
+# A rule looks too good on the rows that chose it, so both gains are estimated on *held-out* rows.
+# The rows are split at random into *folds*, three by default. Each fold is evaluated under a rule
+# that was learned, by the same search, from the other folds.
+#
+# The verdicts below use the two-sided p-value for a gain of zero, with conventional thresholds. We
+# call the evidence *clear* if $p < 0.01$, and *borderline* if $p$ is between 0.01 and 0.10.
+# Otherwise we report *no evidence*.
 
 # %%
-say(own_data.reading_of(fit))
+Markdown(own_data.reading_of(fit))
+
+# %% [markdown] tags=["lesson"]
+# **Job Corps.** The learned rule gives every trainee the same dose, about 840 hours, which is less
+# than the observed mean. We estimate that it raises employment by 2.7 percentage points, but the
+# interval reaches down to about zero. The data are consistent with a useful gain, and also with
+# almost none. They give no reason to tailor the hours to age or schooling.
 
 # %% [markdown]
+# ## What the default method does
+#
+# The default search is this project's extension of the paper's method, and the paper's theorems do
+# not cover it. It first fits an *outcome model* $\hat m(t, x)$, a regression of the outcome on the
+# dose and on $X$, the covariates and controls. The outcome that unit $i$ would have at a dose $t$
+# is then estimated by the *doubly robust score*
+#
+# $$
+# \begin{aligned}
+# \Gamma_i(t) = {} & \hat m(t, X_i) \\
+# & + w_i(t) \, \big(Y_i - \hat m(T_i, X_i)\big).
+# \end{aligned}
+# $$
+#
+# The second term uses the residuals to correct the model. Its weight $w_i(t)$ is the kernel weight
+# $K((T_i - t)/h)$, divided by its conditional mean given $X_i$. The *bandwidth* $h$, a share of the
+# range of doses, sets how close to $t$ a unit's dose must be for its residual to count. The search
+# chooses $h$ and the rule's *complexity* $k$ by cross-validation.
+#
+# **The default almost always chooses $h = 1$.** The kernel then gives the same weight to every
+# dose, so the correction does not depend on $t$ and has no effect on the rule. The result is a
+# *plug-in rule*: the rule that the outcome model predicts to be best. The doubly robust score still
+# has two uses.
+#
+# - **A check.** The search also fits rules at smaller bandwidths, and compares them with the
+#   plug-in rule on held-out rows. The correction enters that comparison only if it shows a
+#   difference of more than 2.5 standard errors.
+# - **The value.** Welfare and the gains are always estimated with a doubly robust score at a small
+#   bandwidth, so they do not rest on the outcome model alone. Their intervals have been checked by
+#   simulation, and no theorem guarantees their coverage.
+#
+# ## How to read the summary
+#
+# Some of these lines appear only when they apply. Start with "Read this first" and "Warnings",
+# which list reasons to distrust the rule.
+#
+# **Learned rule**
+#
+# - *Goal* and *Rule* state what was optimised, and the rule that was found.
+# - *Doses* compares the rule's doses with the observed ones. *Rows* counts the rows that were used.
+#
+# **Policy value**
+#
+# - *Welfare* and the two *gains* are the held-out estimates defined above.
+# - *Measured on* gives the number of folds and the complexity of each fold's rule. Its "window" is
+#   the bandwidth of the score that estimates the value.
+# - *An unmeasured confounder* says how strong an omitted variable would have to be to account for
+#   the whole gain over the status quo. Strength is the share that it would explain both of the
+#   outcome's residual variance and of the variation in the score's weights. The smaller this
+#   *robustness value*, the more fragile the result.
+#
+# **Search**
+#
+# - *Method* says which search ran: the default ("adaptive"), or the paper's grid.
+# - *Chosen* gives the selected $k$ and $h$. With $k = 0$, every unit gets the same dose.
+# - *Chosen by* names the criterion that compared the $(h, k)$ pairs. The "price on complexity" is a
+#   penalty that favours the simpler of two rules that perform alike.
+# - *Score* and *Kernel* describe the score that the rule was fitted to.
+# - *Class* is the rule's functional form. `Additive` is a sum of piecewise-linear functions, one
+#   for each covariate, with up to $k$ segments each. `Interacting` adds terms for pairs of
+#   covariates.
+# - *Grid* counts the $(h, k)$ pairs, or "cells", that were tried. *Solver* names the optimiser;
+#   "multistart" is local optimisation from several starting points.
+#
+# **Nuisances and overlap**
+#
+# - The *nuisances* are two functions that must be estimated on the way to the rule. *Propensity*
+#   describes the estimate of the propensity score, which is the density of the dose given $X$.
+#   *Outcome model* describes $\hat m$, with its $R^2$ on rows that were left out of its fit.
+# - *Cross-fitting* gives the number of folds used so that each row's nuisances are predicted from
+#   other rows.
+# - *Floored densities* is the share of rows whose estimated propensity score was so small that it
+#   was raised to a lower bound. A large share indicates poor *overlap*: some kinds of unit rarely
+#   receive some doses.
+# - *Effective sample size* is $(\sum_i |w_i|)^2 / \sum_i w_i^2$, for the weights at the rule's
+#   doses and a small bandwidth. It is roughly the number of rows whose dose was close to the
+#   rule's.
+#
 # ## Who gains?
+#
+# We split the rows into groups by each of the covariates on which the rule depends most, two at
+# most. The left panel shows each group's held-out gain over the status quo, with its 95% interval.
+# The right panel shows the mean dose that the rule gives the group. The dotted line is the gain in
+# the whole sample. If a group's interval contains that line, the group may gain no more and no less
+# than the others.
 
 # %%
-own_data.show_groups(run, fit)  # cpl.plot_groups and fit.groups, for the two leading covariates
+own_data.show_groups(run, fit)  # calls cpl.plot_groups; fit.groups(column) gives the numbers
+
+# %% [markdown] tags=["lesson"]
+# **Job Corps.** Every interval contains the dotted line, so there is no sign that the gain differs
+# by age or schooling. The bars are equal because the rule is constant.
 
 # %% [markdown]
-# **What to see.** Each group's gain over the status quo is measured on held-out rows. A group whose
-# interval holds the dotted line may gain just as everybody does.
-#
 # ## How much does the exact dose matter?
+#
+# Each panel below shows the outcome model's prediction at every dose, for one typical unit. The
+# vertical line is the rule's dose, and the shaded doses are predicted to be nearly as good as the
+# best. A wide shaded region means that the exact dose matters little. The ticks along the bottom
+# mark the doses that similar units received. Where there are few of those, the curve is dotted, and
+# the prediction is an extrapolation.
 
 # %%
 run.show(
     cpl.plot_curves(fit),
-    alt="The predicted outcome along the dose for typical people, with the rule's dose marked.",
+    alt="The predicted outcome at each dose for typical units, with the rule's dose marked.",
 )
 
+# %% [markdown] tags=["lesson"]
+# **Job Corps.** The three curves differ in level but peak at nearly the same dose, so tailoring has
+# little to offer. The peak is broad: any dose from 500 to 1,300 hours is predicted to come within
+# two percentage points of it.
+
 # %% [markdown]
-# **What to see.** Each panel is a typical person, and the curve is the outcome model's prediction.
-# Where the shade is wide, the exact dose matters little. Where the curve is dotted, few such people
-# had the dose, and the prediction is a guess.
-#
-# ## What would more money buy?
+# ## What would a different budget achieve?
 
 # %%
-own_data.show_frontier(run, fit)  # cpl.plot_frontier and fit.frontier, if the fit has a budget
+own_data.show_frontier(run, fit)  # calls cpl.plot_frontier and fit.frontier
 
 # %% [markdown]
-# ## Does it hold still?
+# ## Is the rule stable?
+#
+# The figure plots the rule's dose against each covariate, with the other covariates at their
+# medians. Each grey line is the rule refitted on a bootstrap sample of the rows, with $h$ and $k$
+# held fixed. Each dashed line comes from repeating the whole search without one fold, so its $h$
+# and $k$ can differ. Interpret a feature of the rule, such as a slope, only if most of these lines
+# share it.
 
 # %%
-run.show(
-    cpl.plot_stability(fit, min(resamples, 5) if quick else resamples),
-    alt="The learned rule along each covariate, among its refits on resamples of the rows.",
-)
+bootstrap_samples = min(resamples, 5) if quick else resamples
+stability = cpl.plot_stability(fit, bootstrap_samples)
+run.show(stability, alt="The learned rule along each covariate, and its refits on other samples.")
+
+# %% [markdown] tags=["lesson"]
+# **Job Corps.** The grey lines must be flat, because they keep $k = 0$. The dashed lines could have
+# had a slope, and none does. The level is less certain: most refits give between 750 and 1,200
+# hours, but a bootstrap sample can move the dose to the top of the range.
 
 # %% [markdown]
-# **What to see.** Each grey line is the rule fitted again on a resample of the rows. Each dashed
-# line comes from a whole new search, without a part of the rows. Trust a slope only where these
-# agree on it.
+# ## How the bandwidth and the complexity were chosen
 #
-# ## The search
+# The search fits one rule for each $(h, k)$ pair. The left panel shows each rule's estimated
+# welfare on the rows that it was fitted to. This estimate is optimistic, especially for a large $k$
+# and a small $h$, where the rule can fit noise. The right panel shows the *penalised welfare* $Q$,
+# which corrects for that optimism. Under cross-validation, $Q$ is computed from held-out rows. The
+# star marks the chosen pair. If its neighbours have nearly the same $Q$, the choice matters little.
 
 # %%
 run.save(fit.grid, "grid.csv")
@@ -156,143 +296,247 @@ run.show(
     alt="Welfare in sample and penalised welfare, for each bandwidth and complexity.",
 )
 
+# %% [markdown] tags=["lesson"]
+# **Job Corps.** The most complex rules at the smallest bandwidth have the highest welfare in
+# sample, and the lowest penalised welfare. That is overfitting. The search chooses $h = 1$ and
+# $k = 0$, which is the constant plug-in rule.
+
 # %% [markdown]
-# **What to see.** Welfare in sample (left) flatters flexible rules and narrow bandwidths. The right
-# panel corrects for that (with cross-validation, it rests on held-out rows), and the star is its
-# best cell. A broad plateau around the star means that the choice matters little.
+# ## One dose for every unit
 #
-# ## One dose for everybody
+# The simplest alternative to a tailored rule is a constant dose. The *dose-response curve* below is
+# the estimate of $W(t)$ at each dose $t$. Its 95% band is pointwise: it applies to one dose at a
+# time. The band is wider where doses are rare. It reflects sampling error only, and leaves out the
+# bias from kernel smoothing.
+#
+# The best point of the curve is the best of many noisy estimates, so it tends to overstate what
+# that dose would achieve. This is the *winner's curse*. The curve can therefore appear to beat the
+# status quo even when the held-out gain gives no evidence of an improvement.
 
 # %%
+curve_bandwidth = None if penalty == "cv" else fit.sample.n ** (-1 / 5)  # None: the fit's own
 run.show(
-    cpl.plot_dose_response(fit, h=None if penalty == "cv" else fit.sample.n ** (-1 / 5)),
+    cpl.plot_dose_response(fit, h=curve_bandwidth),
     alt="The welfare of each constant dose, with its 95% band and the status quo.",
 )
 
-# %% [markdown]
-# **What to see.** This is the simplest alternative to a rule. The band widens where doses are rare,
-# and shows noise only, not the bias from smoothing. It holds for one dose at a time. The top of the
-# curve is the best of many noisy estimates, and so is too high: the *winner's curse*. It can
-# therefore clear the status quo where the summary's gain, from held-out rows, does not.
+# %% [markdown] tags=["lesson"]
+# ### Job Corps: which gain should we report?
+#
+# We now have three ways to estimate the gain over the status quo:
+#
+# 1. Take the peak of the dose-response curve, minus the mean outcome.
+# 2. Pass the learned rule to `evaluate_policy`, which treats a rule as if it had been fixed before
+#    the data were seen.
+# 3. Use `fit.value`, the held-out estimate in the summary.
 
-# %% tags=["hide-input"]
+# %% tags=["lesson"]
 if file is None and fit.evaluation:
+    gain = "gain over the status quo"
     curve = cpl.practice.constant_dose_curve(fit.choice.scores, fit.choice.window)
-    same = cpl.evaluate_policy(fit.policy, data, **roles, seed=seed, n_jobs=n_jobs).iloc[1]
-    held_out = fit.value.iloc[1]
-    found = [f"{rule.predict(data).mean():,.0f}" for rule in fit.evaluation.policies]
-    say(f"""So here are three gains over the status quo. The curve's top has
-        {curve.welfare.max() - data.employment.mean():.1f} points. `evaluate_policy` gives the
-        learned rule {same.estimate:.1f} (95% interval {same.low:.1f} to {same.high:.1f}), as if it
-        had been named before these rows were seen. `fit.value` gives {held_out.estimate:.1f}
-        ({held_out.low:.1f} to {held_out.high:.1f}). It scores each third of the rows on a rule
-        from the others, whose mean hours are {", ".join(found[:-1])} and {found[-1]}. **Report
-        the last**, since it alone pays for having to find the top. An interval that ends near
-        zero, on either side, settles little: other folds could move it across.""")
+    as_if_fixed = cpl.evaluate_policy(fit.policy, data, **roles, seed=seed, n_jobs=n_jobs)
+    peak_gain = curve.welfare.max() - data.employment.mean()
+    estimates = {
+        "1. peak of the curve": pd.Series({"estimate": peak_gain}),
+        "2. evaluate_policy": as_if_fixed.loc[gain],
+        "3. fit.value": fit.value.loc[gain],
+    }
+    three_gains = pd.DataFrame(estimates).loc[["estimate", "low", "high"]].T
+    display(three_gains.round(1).astype(object).fillna(""))
 
-# %% tags=["hide-input"]
-if file is None:
-    ours, theirs = jobcorps.our_curve(everybody, seed, run.workers), jobcorps.THEIR_CURVE
-    run.show(jobcorps.plot_curves(ours), alt="Our dose-response curve, and Colangelo and Lee's.")
-    gaps = (ours.set_index("dose").welfare[theirs.dose].to_numpy() - theirs.welfare).abs()
-    say(f"""**What to see.** Colangelo and Lee estimate this curve with other nuisance models and
-        another kernel. At {len(gaps)} of their points, ours differs by {gaps.mean():.1f} percentage
-        points on average and by {gaps.max():.1f} at most, and lies inside their 95% interval at
-        {(gaps < 1.96 * theirs.se).sum()}.""")
+    fold_hours = [round(rule.predict(data).mean()) for rule in fit.evaluation.policies]
+    print("mean hours under each fold's rule:", fold_hours)
 
 # %% [markdown] tags=["lesson"]
-# ## Saving the rule
+# The columns `low` and `high` are the ends of the 95% interval. The peak of the curve gives much
+# the largest estimate, as the winner's curse would lead us to expect. **Report `fit.value`**,
+# because it alone allows for the fact that the dose was chosen from these data.
 #
-# The rule is a small JSON file, with no rows of your data in it. `load_policy` brings it back, to
-# give doses to new people; `cpl apply rule.json FILE` does that from the command line.
+# The second estimate reuses the rows that chose the rule, so it is optimistic on average. In this
+# sample it happens to be a little below the third, which evaluates the three folds' own rules. One
+# of the two intervals just contains zero, and the other just excludes it. They carry nearly the
+# same information, which is why we call both cases borderline.
+#
+# ### Job Corps: a comparison with a published estimate
+#
+# [Colangelo and Lee (2025)](../docs/references.md#colangelo-and-lee-2025) estimate the same
+# dose-response curve, with other nuisance models and another kernel. We compare seven points of
+# their lasso estimate with our curve. For this comparison we use their bandwidth and all the
+# trainees, including those with more than 2,500 hours.
 
-# %%
-with run.writing("rule.json") as path:
-    fit.save(path, note=run.synthetic)
+# %% tags=["lesson"]
+if file is None:
+    our_curve = jobcorps.our_curve(all_trainees, seed, run.workers)
+    published = jobcorps.THEIR_CURVE
+    low = our_curve.welfare - 1.96 * our_curve.se
+    high = our_curve.welfare + 1.96 * our_curve.se
+
+    fig, ax = plt.subplots()
+    ax.plot(our_curve.dose, our_curve.welfare, label="our estimate")
+    ax.fill_between(our_curve.dose, low, high, alpha=0.2)
+    ax.errorbar(
+        published.dose,
+        published.welfare,
+        yerr=1.96 * published.se,
+        fmt="o",
+        label="Colangelo and Lee (2025)",
+    )
+    ax.set(xlabel="hours of training", ylabel="weeks employed (%)")
+    ax.legend(title="with 95% intervals", loc="lower center", ncols=2)
+    ax.set_ylim(bottom=low.min() - 5)  # room for the legend
+    run.show(fig, alt="Our dose-response curve passes through Colangelo and Lee's seven intervals.")
+
+# %% [markdown] tags=["lesson"]
+# Our curve lies inside their 95% interval at all seven points. The two estimates differ by about
+# one percentage point on average, and by less than three at every point.
+
+# %% [markdown]
+# ## The saved rule and doses
+#
+# The rule is saved in `rule.json`, a small file that contains no rows of the data. The dose that it
+# recommends for each row is saved in `doses.csv`. To compute doses for new units, run
+# `cpl apply rule.json FILE` on the command line, or call `cpl.load_policy` in Python.
+
+# %% tags=["nbval-ignore-output"]
+with run.writing("rule.json") as rule_path:
+    fit.save(rule_path, note=run.synthetic)
 own_data.write_doses(fit, data, id_column, run.out / "doses.csv")
-people = data.iloc[fit.sample.rows]
-assert (cpl.load_policy(path).predict(people) == fit.predict(people)).all()
+print("Wrote rule.json and doses.csv to", places.shown(run.out))
+
+# %% [markdown] tags=["lesson"]
+# When you run this notebook by hand, it writes to `output/`. If that folder already holds a
+# finished report, it writes to `output/by_hand/` instead, and leaves the report as it is.
+#
+# As a check, we load the saved rule and compare its doses with those of the fit.
+
+# %% tags=["lesson"]
+saved_rule = cpl.load_policy(rule_path)
+used_rows = data.iloc[fit.sample.rows]
+doses = pd.DataFrame({"fit": fit.predict(used_rows), "saved rule": saved_rule.predict(used_rows)})
+doses.agg(["min", "mean", "max"]).map("{:.4g}".format)
 
 # %% [markdown] tags=["lesson"]
 # ## What to remember
 #
-# - The method always returns a rule. Whether the rule is worth anything is a separate question, and
-#   `fit.value` answers it.
-# - An interval that holds zero is a common result. Say how large a gain it leaves open.
-# - Trust only the features of a rule that survive resampling.
+# - The method always returns a rule. Whether the rule is an improvement is a separate question,
+#   which the held-out gains in `fit.value` address.
+# - The default is almost always a plug-in rule, with a doubly robust check and a doubly robust
+#   estimate of its value.
+# - Report each gain with its interval. An interval that ends near zero is borderline evidence,
+#   whichever side of zero it ends on. If it contains zero, say how large a gain it leaves open.
+# - Interpret only those features of a rule that are stable across resamples.
 
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Flores and others (2012)](../docs/references.md#flores-and-others-2012) estimates the Job Corps dose-response curve
-#   with the generalised propensity score.
-# - [Andrews, Kitagawa and McCloskey (2024)](../docs/references.md#andrews-kitagawa-and-mccloskey-2024) corrects the winner's curse
-#   without setting rows aside.
-# - [Hirshberg and Wager (2021)](../docs/references.md#hirshberg-and-wager-2021) weights a model's residuals for balance, in
-#   place of dividing by a propensity score. `fit.value` builds on that idea.
-# - [Belloni, Chernozhukov and Hansen (2014)](../docs/references.md#belloni-chernozhukov-and-hansen-2014) shows why, among many controls,
-#   those that predict the dose must be kept as well as those that predict the outcome.
+# - [Flores and others (2012)](../docs/references.md#flores-and-others-2012) estimates the Job Corps
+#   dose-response curve with the generalised propensity score.
+# - [Andrews, Kitagawa and
+#   McCloskey (2024)](../docs/references.md#andrews-kitagawa-and-mccloskey-2024) corrects for the
+#   winner's curse without holding out any rows.
+# - [Hirshberg and Wager (2021)](../docs/references.md#hirshberg-and-wager-2021) weights a model's
+#   residuals so as to balance the covariates, instead of dividing by a propensity score.
+#   `fit.value` builds on that idea.
+# - [Belloni, Chernozhukov and
+#   Hansen (2014)](../docs/references.md#belloni-chernozhukov-and-hansen-2014) shows why a selection
+#   among many controls must keep those that predict the dose, as well as those that predict the
+#   outcome.
 
 # %% [markdown] tags=["lesson"]
 # ## Exercises
 #
-# **1. Pencil and paper.** With a window $h$ of order $n^{-1/3}$, a gain has an error of order
-# $1 / \sqrt{nh}$. How many times more people would halve its interval? A study of 4,000 people has
-# a standard error of 2. How many would it need to detect a gain of 1, at two standard errors?
+# Exercises 2 and 3 use the Job Corps example, so leave `file = None`.
+#
+# **1. Pencil and paper.** With $n$ rows and a bandwidth $h$, the standard error of an estimated
+# gain is proportional to $1 / \sqrt{nh}$. Suppose that $h$ is proportional to $n^{-1/3}$. By what
+# factor must $n$ grow to halve the standard error? A study of 4,000 people has a standard error
+# of 2. How many people would it need for a gain of 1 to equal two standard errors?
 #
 # <details><summary>Solution</summary>
 #
-# $nh = n^{2/3}$, so the error is of order $n^{-1/3}$, and halving it takes 8 times the people. The
-# study needs an error of 1/2, so two halvings, and 256,000 people.
+# Since $nh$ is proportional to $n^{2/3}$, the standard error is proportional to $n^{-1/3}$. Halving
+# it takes $2^3 = 8$ times as many people. The study needs a standard error of 1/2, which means
+# halving it twice. That takes $64 \times 4{,}000 = 256{,}000$ people.
 #
 # ```python
-# few, many = ((n * n ** (-1 / 3)) ** -0.5 for n in (4000, 256_000))
-# print(f"the error falls from 2 to {2 * many / few:.2f}")
-# assert abs(many / few - 1 / 4) < 1e-9
+# import numpy as np
+#
+# sizes = np.array([4000, 256_000])
+# bandwidths = sizes ** (-1 / 3)
+# errors = 1 / np.sqrt(sizes * bandwidths)
+# new_error = 2 * errors[1] / errors[0]
+# print(f"standard error with 256,000 people: {new_error:.2f}")
+# assert np.isclose(new_error, 0.5)
 # ```
 #
 # </details>
 #
-# **2. Break an assumption.** Invent a confounder: let `drive` go with the hours, and add to
-# employment. Learn a rule with it as the control, and with none. Could the second run know?
+# **2. Break an assumption.** Create a confounder in `data`. Let `motivation` be `hours` divided by
+# its standard deviation, plus standard normal noise, and add 15 times `motivation` to `employment`.
+# Call `cpl.learn_policy` twice, with the covariates `age` and `hgrd`: once with `motivation` as the
+# only control, and once with no controls. (`evaluation_folds=0` saves time.) Compare the mean hours
+# of the two rules. Could an analyst who did not observe `motivation` detect the problem?
 #
 # <details><summary>Solution</summary>
 #
 # ```python
 # import numpy as np
 #
-# rng, hours = np.random.default_rng(seed), {}
-# drive = data.hours / data.hours.std() + rng.normal(size=len(data))
-# tilted = data.assign(drive=drive, employment=data.employment + 15 * drive)
-# for known in (["drive"], []):
-#     each = cpl.learn_policy(tilted, **roles | {"controls": known}, evaluation_folds=0)
-#     hours[len(known)] = each.predict(tilted).mean()
-#     print(f"controls={known}: {hours[len(known)]:,.0f} hours")
-# assert hours[0] > hours[1] + 500
+# rng = np.random.default_rng(seed)
+# motivation = data.hours / data.hours.std() + rng.normal(size=len(data))
+# confounded = data.assign(motivation=motivation, employment=data.employment + 15 * motivation)
+#
+# mean_hours = {}
+# for label, known in {"with the control": ["motivation"], "without it": []}.items():
+#     refit = cpl.learn_policy(
+#         confounded,
+#         outcome="employment",
+#         treatment="hours",
+#         covariates=["age", "hgrd"],
+#         controls=known,
+#         evaluation_folds=0,
+#     )
+#     mean_hours[label] = refit.predict(confounded).mean()
+#     print(f"{label}: {mean_hours[label]:,.0f} hours")
+# assert mean_hours["without it"] > mean_hours["with the control"] + 500
 # ```
 #
-# No. Its data are just those of a world in which long training works. Only knowledge of how the
-# doses came about can say which controls are needed.
+# Without the control, the rule attributes the effect of motivation to training, and recommends far
+# more hours. The analyst could not detect this, because the same data could have come from a world
+# in which long training works. Only knowledge of how the doses were assigned can tell us which
+# controls are needed.
 #
 # </details>
 #
-# **3. The winner's curse.** Shuffle the outcomes, so that no dose is better than another. Cut the
-# hours into 20 groups of equal size. How far above the mean is the best group, on average?
+# **3. The winner's curse.** Sort the rows of `data` by `hours`, and cut them into 20 groups of
+# equal size. Shuffle `employment`, so that no dose is better than any other, and record how far the
+# highest group mean lies above the overall mean. Average this over 200 shuffles, and compare the
+# result with the standard error of one group's mean.
 #
 # <details><summary>Solution</summary>
 #
 # ```python
-# groups = np.array_split(data.hours.to_numpy().argsort(), 20)
-# shuffles = [rng.permutation(data.employment) for _ in range(200)]
-# tops = [max(y[each].mean() for each in groups) - y.mean() for y in shuffles]
-# error = data.employment.std() / np.sqrt(len(data) / 20)
-# print(f"{np.mean(tops):.1f} points, where one group's standard error is {error:.1f}")
-# assert np.mean(tops) > 1.5 * error
+# import numpy as np
+#
+# rng = np.random.default_rng(seed)
+# groups = np.array_split(data.hours.to_numpy().argsort(kind="stable"), 20)
+#
+# excesses = []
+# for _ in range(200):
+#     shuffled = rng.permutation(data.employment)
+#     highest = max(shuffled[rows].mean() for rows in groups)
+#     excesses.append(highest - shuffled.mean())
+#
+# group_error = data.employment.std() / np.sqrt(len(data) / 20)
+# print(f"mean excess of the best group: {np.mean(excesses):.1f} points")
+# print(f"Monte Carlo error of that mean: {np.std(excesses) / np.sqrt(200):.1f}")
+# print(f"standard error of one group: {group_error:.1f}")
+# assert 1.5 * group_error < np.mean(excesses) < 2 * group_error
 # ```
 #
-# By nearly two standard errors, with nothing to find. A smoother curve has fewer chances to be
-# lucky, and so a smaller curse.
+# The best group exceeds the mean by nearly two standard errors, although the dose has no effect. A
+# smoother curve amounts to fewer independent estimates, so its peak is overstated by less.
 #
 # </details>
 #
-# Next: [schools, weights and a budget](11_a_real_study.ipynb).
+# Next: [a simulated study with schools, weights and a budget](11_a_real_study.ipynb).

@@ -9,11 +9,15 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from IPython.display import HTML, display
+from scipy import special
 
 from cpl_lib.app import dose_files, doses, outputs
 from cpl_lib.app.notebook import Run, say
+from cpl_lib.practice.inference.value import ROWS
+from cpl_lib.results.caveats import with_interval
 from cpl_lib.results.fit import PolicyFit
 from cpl_lib.results.question_plots import leading, plot_frontier, plot_groups
 from cpl_lib.rules.classes import CLASSES
@@ -24,6 +28,9 @@ from cpl_lib.tables.columns import find_column
 from cpl_lib.tables.reading.files import NOTES, ReadingWarning, read_table
 from cpl_lib.tables.sample import as_list
 from cpl_lib.tables.spellings import SpellingWarning
+
+CLEAR, BORDERLINE = 0.01, 0.10  # the p-values below which the evidence for a gain is called so
+STATUS_QUO, BEST_CONSTANT = ROWS[1:]
 
 
 def read(file: str | Path, options: Mapping[str, Any]) -> pd.DataFrame:
@@ -63,25 +70,71 @@ def make_classes(
 
 
 def reading_of(fit: PolicyFit) -> str:
-    """What the two intervals of `fit.value` show, in words."""
+    """Markdown that gives each gain of `fit.value`, and says how strong the evidence for it is."""
     if fit.evaluation is None:
         return "The gains were not estimated, because `evaluation_folds` is 0."
-    sentences = []
-    for name, row in fit.value.iloc[1:].iterrows():
-        rival = str(name).removeprefix("gain over ")
-        if row.low > 0 or row.high < 0:
-            sentences.append(
-                f"The rule does **{'better' if row.low > 0 else 'worse'}** than {rival}."
-            )
-        else:
-            sentences.append(
-                f"A gain over {rival} is **not established**: its interval holds zero."
-            )
+    gains = {str(name): with_interval(fit, str(name)) for name in fit.value.index[1:]}
+    paragraphs = [
+        f"The estimated {name} is {shown}. {_verdict(fit.value.loc[name], name)}"
+        for name, shown in gains.items()
+    ]
+    if fit.sample.scales.minimise:  # `fit.value` has already reversed the sign of each gain
+        paragraphs.insert(0, "Lower outcomes are better here, so a positive gain is a reduction.")
+    if negative := [name for name, shown in gains.items() if shown.startswith("-")]:
+        paragraphs.append(_why_negative(fit, negative))
+    return "\n\n".join(paragraphs)
+
+
+def _verdict(gain: Any, name: str) -> str:
+    baseline, p = name.removeprefix("gain over "), _p_value(gain)
+    claim = f"the rule does {'better' if gain.estimate > 0 else 'worse'} than {baseline}"
+    if p < CLEAR:
+        return f"This is **clear evidence** that {claim} (p < {CLEAR:.2f})."
+    if p < BORDERLINE:
+        excludes = gain.low > 0 or gain.high < 0
+        return (
+            f"This is **borderline evidence** that {claim} (p is between {CLEAR:.2f} and "
+            f"{BORDERLINE:.2f}). The interval only just {'excludes' if excludes else 'contains'} "
+            "zero, and another random split of the rows could change that."
+        )
+    return (
+        f"The data give **no evidence** that the rule does better or worse than {baseline} "
+        f"(p ≥ {BORDERLINE:.2f}). They do not rule out any gain or loss inside the interval."
+    )
+
+
+def _p_value(gain: Any) -> float:
+    """Two-sided, for a gain of zero, from the same t distribution as the 95% interval."""
+    if gain.se == 0:
+        return float(gain.estimate == 0)
+    critical = max((gain.high - gain.estimate) / gain.se, 1.96)
+    freedom = special.stdtridf(0.975, critical)
+    return float(2 * special.stdtr(freedom, -abs(gain.estimate) / gain.se))
+
+
+def _why_negative(fit: PolicyFit, names: Sequence[str]) -> str:
+    scales = fit.sample.scales
+    sentences = [
+        "**Why a gain can be negative.** Each row is evaluated under a rule that was learned from "
+        "other rows. That rule partly fits their noise, so it can do worse than a constant dose or "
+        "the status quo. The estimate also has sampling error of its own."
+    ]
+    limited = scales.budget is not None or scales.allowed_doses or scales.treatment.only
+    if STATUS_QUO in names and limited:
+        sentences.append(
+            "The rule must also respect your budget or limits on the dose, and the status quo "
+            "need not."
+        )
+    if BEST_CONSTANT in names and np.ptp(fit.policy.unit_doses(fit.sample.x)) == 0:
+        sentences.append(
+            "Here the learned rule is itself a constant dose, so at best it can equal the best "
+            "constant dose."
+        )
     return " ".join(sentences)
 
 
 def show_groups(run: Run, fit: PolicyFit) -> None:
-    """By the two covariates on which the rule depends most."""
+    """Plots the gain by group, for the two covariates on which the rule depends most."""
     if fit.evaluation is None:
         return say(reading_of(fit))
     for name in leading(fit)[:2]:
@@ -94,17 +147,22 @@ def show_groups(run: Run, fit: PolicyFit) -> None:
 
 
 def show_frontier(run: Run, fit: PolicyFit) -> None:
-    """At the fit's budget, and at half and one and a half times its excess over the least dose."""
+    """Plots the gain at the fit's budget B, and at B ± (B - the smallest allowed dose) / 2."""
     budget, least = fit.sample.scales.budget, fit.sample.scales.treatment.least
-    if budget is None or fit.evaluation is None:
-        return say("With a `budget` and its gains, this shows what a smaller or larger one buys.")
+    if budget is None:
+        return say("""This section applies only if you set `budget`, a cap on the mean dose. It
+            plots the estimated gain at several budgets.""")
+    if fit.evaluation is None:
+        return say(reading_of(fit))
     budgets = sorted({budget + share * (budget - least) for share in (-0.5, 0, 0.5)})
     alt = "The gain under each budget, and that of one dose for all at the same spend."
     run.show(plot_frontier(fit, budgets), alt=alt)
     display(fit.frontier(budgets).rename(index="{:.4g}".format).apply(_rounded))
-    say("""**What to see.** Each blue point is a whole new search under that budget. Its height
-        above the orange line is what tailoring adds at the same spend. Points that coincide have
-        budgets that do not bind.""")
+    say("""Each blue point is the estimated gain over the status quo of a rule that was learned
+        under one of the budgets. The orange line is the gain from giving every unit the same dose.
+        The vertical distance between them estimates what tailoring the dose adds at the same mean
+        dose. If two points coincide, their budgets do not bind. The table lists the blue points:
+        the rule's mean dose, and its gain with a standard error and a 95% interval.""")
 
 
 def _rounded(column: pd.Series) -> pd.Series:

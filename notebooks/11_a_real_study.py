@@ -7,23 +7,24 @@
 # ---
 
 # %% [markdown]
-# # 11. Schools, weights and a budget: from the file to the decision
+# # 11. A simulated study with schools, weights and a budget
 #
-# **Paper:** none. These are this project's extensions.
+# **Paper:** none. Clusters, survey weights and budgets are this project's extensions.
 #
 # **Goals.** Afterwards you can
 #
 # - tell the method how a study was sampled, and say what goes wrong if you do not;
-# - learn a rule under a budget, and say who gains and what a larger budget would buy;
-# - compare it with a rule that somebody else proposes.
+# - learn a rule under a budget, and say who gains and what a larger budget would achieve;
+# - compare the learned rule with one that somebody else proposes.
 #
-# **Prerequisites.** [Notebook 10](10_your_own_data.ipynb). The data are **synthetic**, so we can
-# check each answer against the truth.
+# **Prerequisites.** [Notebook 10](10_your_own_data.ipynb), and the doubly robust score of
+# [notebook 2](02_nuisance_fitting.ipynb). All the data here are **simulated**, so we can check the
+# estimates against the truth.
 
 # %% tags=["parameters"]
 quick = False
 seed = 0
-budget = 14  # hours a pupil, on average
+budget = 14  # mean hours per pupil
 n_jobs = -1
 
 # %% tags=["hide-input"]
@@ -32,113 +33,290 @@ from importlib.util import find_spec
 assert find_spec("cpl_lib"), "cpl_lib is missing: in a copy of the project, run ./run_all.sh lab"
 
 import numpy as np
+import pandas as pd
 
 import cpl_lib as cpl
-from cpl_lib.app import Run, say
+from cpl_lib.app import Run
 from cpl_lib.course import tutoring
+from cpl_lib.support.streams import stream
 
 run = Run(quick, n_jobs, simulated=True)
 
-# %% [markdown] tags=["slide: Three things that a real study adds"]
+# %% [markdown] tags=["slide: A simulated study of tutoring"]
 # ## The study
 #
-# A ministry pays for tutoring, and must cut it back. It has a survey of pupils, with their hours of
-# tutoring, an earlier score (`prior`), their `support` at home, and a final `score`. Three things
-# set it apart from the paper's setting.
+# An imaginary ministry must cut its spending on tutoring. Which pupils should get how many hours?
 #
-# - **Schools were sampled, not pupils.** A school has its own habits in tutoring, and its own luck.
-# - **Rural schools were oversampled.** `weight` is the number of pupils that each row stands for.
-# - **Money is short.** The mean dose may not exceed the budget, and nobody may get under 4 hours.
+# - The *dose* is a pupil's `hours` of tutoring. The *outcome* is their final test `score`.
+# - A *rule* $\pi$ gives the dose $\pi(X)$ to a pupil with characteristics $X$. It may use only the
+#   *covariates*: the `prior` test score and the `region`.
+# - A rule's *welfare* is the mean outcome if all pupils followed it.
+# - The *status quo* is the hours that pupils get now. A rule's *gain* is its welfare minus that of
+#   the status quo.
 
-# %%
-run.save(tutoring.draw(size=10 if quick else 30, seed=seed), "tutoring.csv")
-pupils = cpl.read_table(run.out / "results" / "tutoring.csv")
-pupils.head(3)
-
-# %% [markdown] tags=["slide: A budget is a price"]
-# ## The rule
+# %% [markdown] tags=["slide: Three departures from the paper's setting"]
+# The paper assumes independent draws from the population, and has no budget. The ministry's survey
+# differs in three ways.
 #
-# With weights $w_i$ and the doubly robust score $\Gamma_i$ of notebook 2, the problem is
-#
-# $$
-# \max_\pi \frac{\sum_i w_i \Gamma_i(\pi(X_i))}{\sum_i w_i}
-# \quad \text{subject to} \quad \frac{\sum_i w_i \pi(X_i)}{\sum_i w_i} \le \text{budget}.
-# $$
-#
-# The method charges each hour a price $\lambda$, and raises it until the best rule keeps to the
-# budget. That *shadow price*, the constraint's Lagrange multiplier, is what one more hour of budget
-# would gain.
+# - **Clusters.** It sampled 80 schools, and then pupils within each. Pupils in one school have
+#   similar hours and similar scores, so each school is a *cluster* of dependent rows.
+# - **Survey weights.** Rural schools are 20% of all schools, but half of the sample. Each row's
+#   `weight` is the number of pupils that it represents.
+# - **A budget.** The mean dose may not exceed 14 hours, and every pupil must get at least 4.
 
 # %% [markdown]
-# The rule may use the earlier score and the region, whose labels have no order.
+# ### How the data are generated
+#
+# With $t$ hours of tutoring, pupil $i$ in school $g$ would score
+#
+# $$
+# \begin{aligned}
+# Y_i(t) = {} & 25 + 0.5 \, \text{prior}_i + 2 \, \text{support}_i \\
+# & + 0.02 \, \big(p_i^2 - (t - p_i)^2\big) \\
+# & + u_g + \varepsilon_i.
+# \end{aligned}
+# $$
+#
+# Here `support` measures help at home, $u_g$ is a shock shared by the whole school, and
+# $\varepsilon_i$ is the pupil's own noise. The second line is the effect of tutoring. It is zero at
+# $t = 0$ and peaks at the pupil's best dose $p_i$. That dose is higher for pupils with low prior
+# scores and in rural schools, and it differs between regions.
 
 # %%
-roles = dict(outcome="score", treatment="hours", controls=["support", "rural"], seed=seed)
+REGION_SHIFT = {"coast": 0.0, "hills": 6.0, "plain": -4.0}
+
+
+def best_hours(rows):
+    return 22 - 0.3 * (rows.prior - 50) + rows.region.map(REGION_SHIFT) + 6 * rows.rural
+
+
+def tutoring_effect(hours, rows):
+    peak = best_hours(rows)
+    return 0.02 * (peak**2 - (hours - peak) ** 2)
+
+
+def expected_score(hours, rows):
+    return 25 + 0.5 * rows.prior + 2 * rows.support + tutoring_effect(hours, rows)
+
+
+# %% [markdown]
+# The hours that a pupil receives are a weighted average of a part that the school sets and a part
+# of the pupil's own. Pupils with more support at home get more hours and also score higher, so
+# `support` is a confounder.
+
+
+# %%
+def draw_pupils(schools, size, seed, by_school=0.6):
+    """`size` pupils from each school. `by_school` is the weight of the school's part of hours."""
+    rng = stream(seed, "tutoring")  # a seeded NumPy generator
+    school = np.repeat(np.arange(schools), size)
+    n = len(school)
+    rural = school % 2  # every second school in the sample
+
+    rows = pd.DataFrame({"school": [f"S{number:03}" for number in school]})
+    rows["weight"] = np.where(rural, 20.0, 80.0)
+    rows["region"] = rng.choice(list(REGION_SHIFT), schools)[school]
+    rows["rural"] = rural
+    rows["prior"] = rng.uniform(20, 80, n).round()
+    rows["support"] = rng.normal(size=n).round(2)
+
+    pupil_part = 0.8 * rng.random(n) + 0.2 * (rows.support > 0)
+    school_part = rng.random(schools)[school]
+    rows["hours"] = (40 * (by_school * school_part + (1 - by_school) * pupil_part)).round(1)
+
+    school_shock = rng.normal(0, 2.5, schools)[school]
+    pupil_noise = rng.normal(0, 3, n)
+    rows["score"] = (expected_score(rows.hours, rows) + school_shock + pupil_noise).round(1)
+    return rows
+
+
+# %% [markdown]
+# The library has the same simulation, as `tutoring.draw`. We draw the survey both ways and compare.
+
+# %%
+school_size = 10 if quick else 30
+survey = draw_pupils(80, school_size, seed)
+library_survey = tutoring.draw(80, school_size, seed)
+
+print("the two tables are identical:", survey.equals(library_survey))
+numeric = ["prior", "hours", "score"]
+means = {"mean, by hand": survey[numeric].mean(), "mean, library": library_survey[numeric].mean()}
+pd.DataFrame(means).round(1)
+
+# %% [markdown]
+# The two agree in every row. We save the survey and read it back, as an analyst would read a file.
+# Here are its first three pupils, one to a column. Saving adds the label `data`, which marks the
+# file as synthetic.
+
+# %%
+run.save(survey, "tutoring.csv")
+pupils = cpl.read_table(run.out / "results" / "tutoring.csv")
+pupils.head(3).T
+
+# %% [markdown] tags=["slide: How a rule's welfare is estimated"]
+# ## Learning a rule under a budget
+#
+# We adjust for two *controls*, which the rule may not use: `support` at home, and whether the
+# school is `rural`. We assume that, given the covariates and controls, hours are as good as
+# randomly assigned (*unconfoundedness*).
+#
+# The *doubly robust score* $\Gamma_i(t)$ estimates pupil $i$'s outcome at the dose $t$. It is a
+# regression's prediction, corrected by a weighted residual if the pupil's own dose was near $t$.
+#
+# Gains are estimated on *held-out* schools: each third of the schools is evaluated under a rule
+# learned from the other two thirds.
+
+# %% [markdown] tags=["slide: A budget acts as a price"]
+# With survey weights $w_i$ that are scaled to sum to one, and a budget $B$, we solve
+#
+# $$
+# \begin{aligned}
+# \max_\pi \quad & \textstyle\sum_i w_i \, \Gamma_i(\pi(X_i)) \\
+# \text{subject to} \quad & \textstyle\sum_i w_i \, \pi(X_i) \le B.
+# \end{aligned}
+# $$
+#
+# The method subtracts $\lambda t$ from each $\Gamma_i(t)$, as if an hour cost $\lambda$ points. It
+# raises $\lambda$ until the best rule meets the budget.
+#
+# The final $\lambda$ is the constraint's Lagrange multiplier, or *shadow price*. It is the welfare
+# gained from one more hour of budget per pupil.
+
+# %% [markdown]
+# Each of the three departures is a keyword of `learn_policy`: `cluster`, `weights` and `budget`.
+# `allowed_doses` sets the smallest and largest dose. The covariate `region` is text, and its labels
+# are treated as unordered categories.
+
+# %%
+roles = dict(
+    outcome="score",
+    treatment="hours",
+    covariates=["prior", "region"],
+    controls=["support", "rural"],
+)
 sampling = dict(cluster="school", weights="weight")
-options = dict(covariates=["prior", "region"], allowed_doses=(4, 40), **roles, **run.options)
-fit = cpl.learn_policy(pupils, budget=budget, **sampling, **options)
+limits = dict(budget=budget, allowed_doses=(4, 40))
+
+fit = cpl.learn_policy(pupils, **roles, **sampling, **limits, seed=seed, **run.options)
 fit
 
 # %% [markdown]
-# ## Who gains, and what would more money buy?
+# [Notebook 10](10_your_own_data.ipynb) explains the lines of this summary. As usual, the default
+# has chosen the bandwidth $h = 1$, so this is a plug-in rule: the best rule according to the
+# outcome regression. It spends the whole budget. It gives more hours to pupils with low prior
+# scores, and most in the hills, as the true best doses $p_i$ do.
 #
-# `fit.groups` splits the held-out gain by a column, and `fit.frontier` learns the rule again under
-# other budgets. Each has its plot.
+# The estimated gain over the status quo is positive, even though mean hours fall from 19.5 to 14.
+# That is possible because the present hours are unrelated to $p_i$: many pupils get far more or far
+# fewer than would be best for them. The evidence is only borderline, however, since the interval
+# just contains zero. The gain over the best constant dose is not statistically significant either.
+#
+# ## Who gains?
 
-# %% tags=["slide: Who gains?"]
-run.show(cpl.plot_groups(fit, "prior"), alt="Gains and hours by quarter of the earlier score.")
+# %% [markdown] tags=["slide: Who gains?"]
+# We split the pupils at the quartiles of the prior score. The left panel shows each group's gain
+# with its 95% interval, and the right panel shows the hours that the rule gives it.
+
+# %% tags=["slide"]
+groups = fit.groups("prior")  # the numbers in the figure
+run.show(cpl.plot_groups(fit, "prior"), alt="Gains and hours by quartile of the prior score.")
 
 # %% [markdown] tags=["slide"]
 # > **Question.** The rule maximises the mean score. Who would object to it?
 
-# %% tags=["slide: What a larger budget buys"]
-budgets = [budget, budget + 6]
-run.show(cpl.plot_frontier(fit, budgets), alt="The gain at two budgets, and that of one dose.")
-
-# %% [markdown] tags=["slide"]
-# > **Question.** Where in this picture is the shadow price?
-
-# %%
-groups, frontier = fit.groups("prior"), fit.frontier(budgets)
-say(f"""**What to see.** The weakest quarter gets {groups.dose.iloc[0]:.0f} hours, and its mean
-    score changes by {groups.estimate.iloc[0]:+.1f}. The strongest gets {groups.dose.iloc[-1]:.0f},
-    for {groups.estimate.iloc[-1]:+.1f}. Six more hours of budget add an estimated
-    {np.diff(frontier.estimate)[0]:.1f} points. The shadow price, {fit.shadow_price:.2f} an hour, is
-    the frontier's slope at the first point, and later hours should buy less.""")
-
-# %% [markdown] tags=["slide: Count the schools and not the pupils"]
-# ## Why the schools matter
+# %% [markdown]
+# The pupils with the lowest prior scores get about 20 hours, and those with the highest get
+# about 8. The lowest group has the largest estimated gain, and it is the only group whose interval
+# excludes zero. But every interval contains the overall gain (the dotted line), so the differences
+# between the groups' gains are not established.
 #
-# An estimate is a weighted mean of terms $v_i$. Terms in one school $g$ move together, so its
-# *cluster-robust* standard error sums them by school before squaring:
-#
-# $$
-# \text{se}^2 = \sum_g \Big( \sum_{i \in g} w_i (v_i - \bar v) \Big)^2 \Big/ \Big(\sum_i w_i\Big)^2.
-# $$
-#
-# Take the simplest case: the mean score under the hours that pupils really got.
+# ## What would a larger budget achieve?
+
+# %% [markdown] tags=["slide: What a larger budget achieves"]
+# We learn the rule again with six more hours of budget (blue). The orange curve is the gain from
+# giving every pupil the same dose.
 
 # %% tags=["slide"]
-mean = np.average(pupils.score, weights=pupils.weight)
-pulls = pupils.weight * (pupils.score - mean) / pupils.weight.sum()
-by_school, by_pupil = np.linalg.norm(pulls.groupby(pupils.school).sum()), np.linalg.norm(pulls)
-np.testing.assert_allclose(by_school, fit.sample.error(pupils.score.to_numpy()), rtol=1e-5)
-say(
-    f"The standard error is {by_school:.2f} by school, and {by_pupil:.2f} if we ignore the schools."
+budgets = [budget, budget + 6]
+run.show(
+    cpl.plot_frontier(fit, budgets),
+    alt="The learned rule's gain at two budgets, a little above the gain from a constant dose.",
 )
 
+# %% [markdown] tags=["slide"]
+# > **Question.** Where in this figure is the shadow price?
+
+# %%
+frontier = fit.frontier(budgets)
+extra_gain = frontier.estimate.iloc[1] - frontier.estimate.iloc[0]
+print(f"gain from six more hours: {extra_gain:.1f} points")
+print(f"average gain per hour:    {extra_gain / 6:.2f}")
+print(f"shadow price:             {fit.shadow_price:.2f}")
+
 # %% [markdown]
-# Every split of the rows also keeps a school whole. Otherwise a rule could learn a school's luck
-# from some of its pupils, and be praised for it on the others. Had good schools also given more
-# hours, we would name `school` among the controls too. It would then be a *fixed effect*, and the
-# dose's effect would be learned within schools.
+# The gain of the best rule, as a function of the budget, is called the *frontier*. The two blue
+# points are estimates of it, and the shadow price is its slope at the first point. The straight
+# line between the points is flatter than that, because tutoring has diminishing returns: each extra
+# hour adds less than the one before.
 #
-# ## Against the ministry's own proposal
+# ## Why the weights and the clusters matter
 #
-# The ministry's draft gives 6 hours more than the budget to pupils under 50, and 6 fewer to the
-# rest. `evaluate_policy` values any such rule. It also gives the overlap at the rule's doses: how
-# many rows inform it, and the share of pupils whose dose is `unsupported` by pupils like them.
-# We give it the same limits, so that its best constant dose is the one that `fit.value` has.
+# The weights determine which population the rule is for. We can see this in the share of rural
+# pupils.
+
+# %%
+rural_share = {
+    "unweighted": pupils.rural.mean(),
+    "weighted": np.average(pupils.rural, weights=pupils.weight),
+}
+pd.Series(rural_share).round(2).to_frame("share of rural pupils")
+
+# %% [markdown]
+# Without the weights, we would learn the best rule for a country in which half of the pupils are
+# rural. Exercise 3 shows how that changes the doses. The clusters matter for a different reason:
+# they reduce the precision of the estimates.
+
+# %% [markdown] tags=["slide: Standard errors must allow for the schools"]
+# An estimate is a weighted mean $\bar v = \sum_i w_i v_i$ of one term per pupil. Terms from the
+# same school $g$ are correlated, so the *cluster-robust* standard error sums them before squaring:
+#
+# $$
+# \text{se}^2 = \sum_g \Big( \sum_{i \in g} w_i (v_i - \bar v) \Big)^2.
+# $$
+#
+# Take the welfare of the status quo, for which $v_i$ is the pupil's observed test score.
+
+# %% tags=["slide"]
+w = pupils.weight / pupils.weight.sum()
+mean_score = (w * pupils.score).sum()
+deviations = w * (pupils.score - mean_score)
+school_sums = deviations.groupby(pupils.school).sum()
+
+errors = {
+    "clustered, by hand": np.sqrt((school_sums**2).sum()),
+    "clustered, library": fit.sample.error(pupils.score.to_numpy()),
+    "ignoring the schools": np.sqrt((deviations**2).sum()),
+}
+pd.Series(errors).round(2).to_frame("standard error")
+
+# %% [markdown]
+# Our calculation agrees with the library's. The cluster-robust standard error is more than three
+# times the one that treats pupils as independent.
+#
+# Naming the `cluster` has a second effect: every split of the rows keeps each school together.
+# Otherwise a rule could fit a school's shock $u_g$ on some of its pupils, and then appear to do
+# well on the others. Exercise 2 shows how large that error can be.
+#
+# Clustering does not remove confounding. If schools with high shocks also gave more hours, we would
+# have to list `school` among the controls as well. It would then be a *fixed effect*, and the
+# effect of the dose would be estimated from differences within schools.
+#
+# ## A comparison with the ministry's own proposal
+#
+# The ministry has drafted a simpler rule. Pupils with a prior score under 50 would get 6 hours more
+# than the budget, and the others 6 hours fewer. `evaluate_policy` estimates the value of any rule
+# that was fixed in advance. We pass it the same limits as before, so that it compares the draft
+# with the best constant dose under the same budget.
 
 
 # %%
@@ -146,112 +324,190 @@ def draft(rows):
     return np.where(rows.prior < 50, budget + 6, budget - 6)
 
 
-limits = dict(covariates=["prior", "region"], budget=budget, allowed_doses=(4, 40))
-theirs = cpl.evaluate_policy(draft, pupils, **limits, **roles, **sampling)
-theirs.drop(columns="to_erase").round(2)
+draft_value = cpl.evaluate_policy(draft, pupils, **roles, **sampling, **limits, seed=seed)
+draft_value[["estimate", "se", "low", "high"]].round(2)
 
 # %% [markdown]
+# `se` is the standard error, and `low` and `high` are the ends of the 95% interval. Both of the
+# draft's gains have intervals that contain zero.
+#
+# The result also describes the *overlap*, that is, whether pupils in the survey received doses like
+# the draft's. `effective_n` is the number of equally weighted rows that would be as informative
+# about those doses. `unsupported` is the share of pupils to whom the draft gives a dose that
+# similar pupils rarely had.
+
+# %%
+print(f"effective_n: {draft_value.effective_n['welfare']:.0f} of {len(pupils):,} rows")
+print(f"unsupported: {draft_value.unsupported['welfare']:.0%}")
+
+# %% [markdown]
+# Overlap is not a problem here, although only about a fifth of the sample is informative about the
+# draft's doses.
+#
 # ## The decision
 
-# %%
-country = tutoring.draw(20_000, 2, seed + 1)
-now = tutoring.welfare(country.hours, country)
-true = [tutoring.welfare(rule(country), country) - now for rule in (fit.predict, draft)]
-ours, proposed = fit.value.iloc[1], theirs.iloc[1]
-apart = abs(ours.estimate - proposed.estimate) > 2 * np.hypot(ours.se, proposed.se)
-say(f"""Pupils now get {np.average(pupils.hours, weights=pupils.weight):.1f} hours. Cutting to
-    {budget} under the learned rule changes the mean score by {ours.estimate:+.2f} (95% interval
-    {ours.low:+.2f} to {ours.high:+.2f}), and under the draft by {proposed.estimate:+.2f}
-    ({proposed.low:+.2f} to {proposed.high:+.2f}). These data **{"do" if apart else "do not"}
-    clearly rank the two**. One more hour for each pupil would gain about {fit.shadow_price:.2f}
-    points, so the ministry should find the money if that many points are worth an hour's cost. The
-    true changes, which only a simulation knows, are {true[0]:+.2f} and {true[1]:+.2f}.""")
+# %% [markdown] tags=["slide: The learned rule or the ministry's draft?"]
+# The ministry's draft gives 20 hours to pupils with a prior score under 50, and 8 hours to the
+# rest. The table has each rule's estimated gain, with a 95% interval from `low` to `high`. We
+# compute the true gains from 40,000 newly simulated pupils.
+
+# %% tags=["slide"]
+population = draw_pupils(20_000, 2, seed + 1)
+
+
+def true_gain(hours):
+    change = expected_score(hours, population) - expected_score(population.hours, population)
+    return np.average(change, weights=population.weight)
+
+
+gain = "gain over the status quo"
+estimates = {"learned rule": fit.value.loc[gain], "draft": draft_value.loc[gain]}
+decision = pd.DataFrame(estimates).loc[["estimate", "low", "high"]].T
+decision["truth"] = [true_gain(fit.predict(population)), true_gain(draft(population))]
+decision.round(2)
+
+# %% [markdown] tags=["slide"]
+# > **Question.** The ministry cannot see the last column. What would you advise?
 
 # %% [markdown]
-# All this assumes that the controls hold whatever drives both hours and scores. Below are the
-# rule's gains if a hidden confounder explained 1% of what is left of both the score and the dose's
-# weights, as in [notebook 7b](07b_robustness.ipynb). The `robustness_value` is the share that could
-# account for a whole estimate, and `to_blur` the share that would bring zero into its interval.
+# In truth the learned rule raises the mean score by about 0.7 points, and the draft leaves it about
+# where it is. Both intervals contain the truth. But they overlap widely, and each contains the
+# other rule's estimate, so this table would not let the ministry rank the two rules with
+# confidence. (A formal test would need the standard error of the difference, since both estimates
+# use the same pupils.)
+#
+# The ministry could conclude that, under the learned rule, the cut is unlikely to lower scores by
+# much. It also learns that one more hour per pupil would add about 0.37 points, the shadow price.
+# It should seek a larger budget if those points are worth more than an hour costs. The shadow price
+# is an estimate, and comes with no interval.
+#
+# ### Sensitivity to an unmeasured confounder
+#
+# All these estimates assume unconfoundedness. It holds in our simulation, but an analyst could not
+# know that. As in [notebook 7b](07b_robustness.ipynb), we measure an omitted confounder's
+# *strength* by the share that it would explain both of the outcome's residual variance and of the
+# variation in the doubly robust score's weights. The table has a column for each gain.
+#
+# - `low` and `high` widen the 95% interval to allow for a confounder of strength 0.01.
+# - `to_blur` is the strength at which the interval would first contain zero.
+# - `robustness_value` is the strength that could account for the whole estimate.
 
 # %%
-fit.sensitivity(0.01).drop(columns="to_erase").round(3)
+sensitivity = fit.sensitivity(0.01).drop(columns="to_erase")  # a second name for robustness_value
+sensitivity.T.round(2)
 
-# %% [markdown] tags=["slide: What to remember"]
+# %% [markdown]
+# A confounder of strength 0.01 widens the intervals only a little. One of strength 0.09 could
+# account for the whole gain over the status quo. `to_blur` is zero because both intervals contain
+# zero already.
+
+# %% [markdown] tags=["slide: What to remember from the simulated study"]
 # ## What to remember
 #
-# - Name the `cluster`. A study of 80 schools may say little more than 80 rows would.
-# - `weights` decide whom the rule is for, and not only how sure we are.
-# - A budget is a price. Report the shadow price, since it is what a decision needs.
+# - If the data were sampled in groups, name the `cluster`. When pupils in a school are much alike,
+#   precision depends more on the number of schools than on the number of pupils.
+# - Survey `weights` determine which population the rule is for. They change the rule as well as its
+#   standard error.
+# - A budget acts as a price on each unit of dose. Report this shadow price, because it tells the
+#   decision maker what a larger budget would achieve.
 
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Bhattacharya and Dupas (2012)](../docs/references.md#bhattacharya-and-dupas-2012) allocates a yes-or-no subsidy under a
-#   budget, and values the result.
-# - [Cameron and Miller (2015)](../docs/references.md#cameron-and-miller-2015) says when and how to cluster, and what goes
-#   wrong with few clusters.
-# - [Mundlak (1978)](../docs/references.md#mundlak-1978) shows that a group's means, as controls, do the work of
-#   its fixed effect.
-# - [Solon, Haider and Wooldridge (2015)](../docs/references.md#solon-haider-and-wooldridge-2015) separates the reasons for using
-#   survey weights.
+# - [Bhattacharya and Dupas (2012)](../docs/references.md#bhattacharya-and-dupas-2012) allocates a
+#   binary subsidy under a budget, and estimates the resulting welfare.
+# - [Cameron and Miller (2015)](../docs/references.md#cameron-and-miller-2015) explains when and how
+#   to cluster, and what goes wrong when there are few clusters.
+# - [Mundlak (1978)](../docs/references.md#mundlak-1978) shows that controlling for a group's means
+#   can take the place of its fixed effect.
+# - [Solon, Haider and Wooldridge (2015)](../docs/references.md#solon-haider-and-wooldridge-2015)
+#   distinguishes the reasons for using survey weights.
 
 # %% [markdown] tags=["lesson"]
 # ## Exercises
 #
-# **1. Pencil and paper.** Pupil $i$ gains $-a (t - p_i)^2$ from $t$ hours, and the mean of the
-# peaks $p_i$ is above the budget $B$. Ignoring the lower limit, find the best rule and $\lambda$.
+# **1. Pencil and paper.** Pupil $i$'s score at $t$ hours is $-a (t - p_i)^2$ plus a constant. The
+# mean $\bar p$ of the best doses $p_i$ is above the budget $B$. Suppose that a rule may depend on
+# $p_i$, and ignore the lower limit on hours. Find the best rule and the shadow price $\lambda$.
+# Evaluate $\lambda$ for $a = 0.02$ and $B = 14$, taking $\bar p$ to be the weighted mean of
+# `best_hours(population)`, and compare it with `fit.shadow_price`.
 #
 # <details><summary>Solution</summary>
 #
-# Each pupil's slope $2 a (p_i - t)$ must equal $\lambda$, so everybody gets the same amount less
-# than their peak: $t_i = p_i - (\bar p - B)$, and $\lambda = 2 a (\bar p - B)$. Here $a = 0.02$.
+# At the optimum, every pupil's marginal return $2 a (p_i - t_i)$ equals $\lambda$. So every pupil's
+# dose falls short of their best dose by the same amount, and the budget makes that amount
+# $\bar p - B$. Hence $t_i = p_i - (\bar p - B)$, and $\lambda = 2 a (\bar p - B)$.
 #
 # ```python
-# peak = 22 + np.mean(list(tutoring.REGIONS.values())) + 6 * tutoring.RURAL_SHARE
-# price = 2 * 0.02 * (peak - budget)
-# print(f"by the formula {price:.2f}, estimated {fit.shadow_price:.2f}")
-# assert abs(fit.shadow_price / price - 1) < 0.5
+# mean_peak = np.average(best_hours(population), weights=population.weight)
+# true_price = 2 * 0.02 * (mean_peak - budget)
+# print(f"by the formula: {true_price:.2f}")
+# print(f"estimated:      {fit.shadow_price:.2f}")
+# assert abs(fit.shadow_price / true_price - 1) < 0.5
 # ```
 #
 # </details>
 #
-# **2. Break an assumption.** Let each school set all its pupils' hours, and let tutoring do
-# nothing. Learn a rule with and without `cluster`. What gain over the status quo does each report?
+# **2. Break an assumption.** Treat clustered rows as independent. Draw a survey in which the school
+# sets almost all of its pupils' hours, with `draw_pupils(40, 30, seed, by_school=0.97)`. Subtract
+# `tutoring_effect` from the scores, so that tutoring does nothing. Learn a rule with `roles` and
+# `allowed_doses=(4, 40)`, and with no budget or weights. Do so once with `cluster=None` and once
+# with `cluster="school"`. What gain over the status quo does each fit report?
 #
 # <details><summary>Solution</summary>
 #
 # ```python
-# idle = tutoring.draw(40, 30, seed, by_school=0.97)
-# idle["score"] -= tutoring.effect(idle.hours, idle)
-# gains = {}
+# no_effect = draw_pupils(40, 30, seed, by_school=0.97)
+# no_effect["score"] -= tutoring_effect(no_effect.hours, no_effect)
+#
+# reported = {}
 # for cluster in (None, "school"):
-#     gain = gains[cluster] = cpl.learn_policy(idle, cluster=cluster, **options).value.iloc[1]
-#     print(f"cluster={cluster}: {gain.estimate:.1f}, from {gain.low:.1f} to {gain.high:.1f}")
-# assert gains[None].low > 0 and gains["school"].estimate < gains[None].estimate / 2
+#     refit = cpl.learn_policy(
+#         no_effect, **roles, allowed_doses=(4, 40), cluster=cluster, seed=seed, **run.options
+#     )
+#     row = refit.value.loc["gain over the status quo"]
+#     print(f"cluster={cluster}: {row.estimate:.1f} (95% interval {row.low:.1f} to {row.high:.1f})")
+#     reported[cluster] = row
+# assert reported[None].low > 0 > reported["school"].low
+# assert reported["school"].estimate < reported[None].estimate / 2
 # ```
 #
-# The true gain is zero. Without `cluster`, the rule can copy the hours of a lucky school, whose
-# other pupils then seem to confirm it.
+# The true gain is zero, yet the fit without `cluster` reports a significant one. Its rule copies
+# the hours of schools that had a positive shock. The held-out pupils come from the same schools and
+# share their shocks, so they appear to confirm the rule. With `cluster`, whole schools are held
+# out. The estimate is then much smaller, and its interval contains zero, though only just.
 #
 # </details>
 #
-# **3. Whom is the rule for?** Drop the budget, and learn the rule with and without the weights. Say
-# first which will give more hours.
+# **3. Which population is the rule for?** Learn a rule from `pupils` with `roles`,
+# `cluster="school"` and `allowed_doses=(4, 40)`, but with no budget. Do so once with
+# `weights="weight"` and once with `weights=None`. (`evaluation_folds=0` saves time.) Before you run
+# it, predict from `best_hours` which rule will give these pupils more hours on average.
 #
 # <details><summary>Solution</summary>
 #
 # ```python
-# hours, no_value = {}, dict(evaluation_folds=0)
+# mean_hours = {}
 # for weights in ("weight", None):
-#     free = cpl.learn_policy(pupils, cluster="school", weights=weights, **options | no_value)
-#     hours[weights] = free.predict(pupils).mean()
-#     print(f"weights={weights}: {hours[weights]:.1f} hours")
-# assert hours[None] > hours["weight"]
+#     refit = cpl.learn_policy(
+#         pupils,
+#         **roles,
+#         cluster="school",
+#         weights=weights,
+#         allowed_doses=(4, 40),
+#         evaluation_folds=0,
+#         seed=seed,
+#         **run.options,
+#     )
+#     mean_hours[weights] = refit.predict(pupils).mean()
+#     print(f"weights={weights}: {mean_hours[weights]:.1f} hours")
+# assert mean_hours[None] > mean_hours["weight"]
 # ```
 #
-# Rural pupils need more, and the rule may not use `rural`. Without weights it serves a country that
-# is half rural, so on average it gives more.
+# The unweighted rule gives more. A rural pupil's best dose is 6 hours higher, but the rule may not
+# use `rural`, so it must compromise between rural and other pupils. Without the weights, it does so
+# for a population that is 50% rural instead of 20%.
 #
 # </details>
 #
-# Next: [a field trial](12_a_field_trial.ipynb).
+# Next: [a field trial](12_a_field_trial.ipynb), with real data.

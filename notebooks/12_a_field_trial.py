@@ -9,23 +9,23 @@
 # %% [markdown]
 # # 12. A field trial: how much nitrogen, and where?
 #
-# **Paper:** Section 3, where the propensity score is known, on data that the paper does not use.
+# **Paper:** Section 3, where the propensity score is known. The paper does not use these data.
 #
 # **Goals.** Afterwards you can
 #
 # - run the paper's method on an experiment, with the propensity score that its design gives;
-# - test a rule on another year, and say how large a trial must be to prove a gain;
-# - say how the default departs from the paper's method, and what each step buys.
+# - test a rule on another year's data, and say how large a trial must be to detect a gain;
+# - say how the default departs from the paper's method, and what each change achieves.
 #
-# **Prerequisites.** Notebook [5](05_penalties.ipynb), and the clusters of notebook
-# [11](11_a_real_study.ipynb).
+# **Prerequisites.** The penalties of [notebook 5](05_penalties.ipynb), and the clusters of
+# [notebook 11](11_a_real_study.ipynb).
 
 # %% tags=["parameters"]
 quick = False
 seed = 0
-maize_price = 6.85  # dollars a quintal, which is 100 kg
-nitrogen_price = 0.4348  # dollars a kg
-rerun = 1  # how many stored repetitions to run again
+maize_price = 6.85  # dollars per quintal, which is 100 kg
+nitrogen_price = 0.4348  # dollars per kg
+rerun = 1  # how many stored simulation results to recompute, as a check
 n_jobs = -1
 
 # %% tags=["hide-input"]
@@ -33,12 +33,13 @@ from importlib.util import find_spec
 
 assert find_spec("cpl_lib"), "cpl_lib is missing: in a copy of the project, run ./run_all.sh lab"
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 import cpl_lib as cpl
-from cpl_lib.app import Run, say
+from cpl_lib.app import Run
 from cpl_lib.course import lasrosas
 from cpl_lib.replication import datasets
 from cpl_lib.simulation import steps
@@ -49,227 +50,428 @@ run = Run(quick, n_jobs)
 # %% [markdown] tags=["slide: A real experiment with a dose"]
 # ## The trial
 #
-# On the Las Rosas farm in Argentina, a maize field was cut into 18 long *strips*, in three *blocks*
-# of six. Each strip of a block got one of six rates of nitrogen, and a harvester recorded the yield
-# every few metres. This was done for the harvests of 1999 and 2001.
+# A maize field on the Las Rosas farm in Argentina was divided into 18 long *strips*, in three
+# *blocks* of six. Within each block, each strip received one of six *rates* of nitrogen. The rate
+# is the dose. A harvester recorded the yield every few metres, in 1999 and 2001.
 #
-# Every strip crosses four *zones*, from a hilltop to low ground. Should they get different rates?
-# The outcome is profit a hectare:
+# Every strip crosses four *zones*, from a hilltop to low ground. Does *tailoring* the rate to the
+# zone pay? The outcome is profit per hectare at the rate $t$:
 #
 # $$
-# Y(t) = \text{price of maize} \times \text{yield}(t) - \text{price of nitrogen} \times t.
+# \begin{aligned}
+# Y(t) = {} & \text{maize price} \times \text{yield}(t) \\
+# & - \text{nitrogen price} \times t.
+# \end{aligned}
 # $$
 
 # %% [markdown]
-# The rates were drawn by lot, so for once unconfoundedness comes from a design. But they were given
-# to whole strips, so a strip is a cluster. And one draw of their order served all three blocks, so
-# a trend in the soil across the strips would not average out. The prices are those of the trial's
-# [published analysis](../docs/references.md). We learn from 1999, and keep 2001 for a test.
+# The rates were assigned at random, so here unconfoundedness follows from the design. Two features
+# of the design limit what we can learn. First, the rates were assigned to whole strips, so each
+# strip is a cluster. Second, the same random order of rates was used in all three blocks. A trend
+# in the soil from one strip to the next would therefore not average out across the blocks.
+#
+# We take the prices from the published analysis of the trial, by [Anselin, Bongiovanni and
+# Lowenberg-DeBoer (2004)](../docs/references.md#anselin-bongiovanni-and-lowenberg-deboer-2004). We
+# learn rules from the harvest of 1999, and keep that of 2001 to test them.
 
 # %%
 trial = run.load(datasets.LAS_ROSAS, lasrosas.read, lasrosas.stand_in)
 trial["revenue"] = maize_price * trial.quintals
 trial["profit"] = trial.revenue - nitrogen_price * trial.nitrogen
-field, later = trial[trial.year == 1999].copy(), trial[trial.year == 2001]
 
-# %% tags=["slide: The field in 1999"]
-layers = {lasrosas.RATE: field.nitrogen, "yield (quintals a hectare)": field.quintals}
+field = trial[trial.year == 1999].copy()
+field_2001 = trial[trial.year == 2001]
+trial.groupby("year").agg(points=("strip", "size"), strips=("strip", "nunique"))
+
+# %% [markdown] tags=["slide: The field in 1999"]
+# The maps show the field from above. Each point is one reading of the harvester, and one row of the
+# data. Yield is in quintals, or units of 100 kg.
+
+# %% tags=["slide"]
+layers = {
+    "nitrogen (kg per hectare)": field.nitrogen,
+    "yield (quintals per hectare)": field.quintals,
+}
 run.show(
     lasrosas.maps(field, layers),
-    alt="Two maps. Nitrogen runs in stripes along the field. Yield changes mostly across them.",
+    alt="Two maps. Nitrogen runs in stripes along the field. Yield differs mostly between zones.",
 )
 
 # %% [markdown] tags=["slide"]
-# > **Question.** There are hundreds of points at each rate. How many independent draws?
+# > **Question.** There are hundreds of points at each rate. How many independent observations?
 
 # %% [markdown]
-# **What to see.** The stripes of the dose hardly show in the yield. Where a point lies matters far
-# more than what it got.
+# The stripes of nitrogen are only faintly visible in the yield. Yield depends much more on the
+# zone, and is lowest on the hilltop.
 #
 # ## The agronomist's quadratic
 #
-# The usual answer is a plug-in rule. In each zone, regress profit on the rate, its square, and the
-# soil's brightness, which stands for its lack of organic matter. Then take the top of the parabola.
+# The usual approach in agronomy is to fit a quadratic response curve in each zone. We regress
+# profit on the rate, its square, and the brightness of the soil. (Bright soil has little organic
+# matter.) `curves` holds each zone's predicted profit on a fine grid of rates, at the zone's mean
+# brightness.
 
-# %% tags=["slide: The agronomist's answer: a parabola in each zone"]
-rates, curves = np.linspace(0, field.nitrogen.max(), 264), {}
-for zone, rows in field.groupby("zone"):
-    bright = rows.brightness - rows.brightness.mean()
-    regressors = np.column_stack([np.vander(rows.nitrogen, 3), bright])
-    curves[zone] = np.polyval(np.linalg.lstsq(regressors, rows.profit)[0][:3], rates)
-curves, shares = pd.DataFrame(curves, rates), field.zone.value_counts(normalize=True)
+# %%
+zones = list(lasrosas.ZONES.values())
+rates = np.linspace(0, field.nitrogen.max(), 264)
 
-rules = pd.DataFrame({"quadratic": curves.idxmax()}).loc[list(lasrosas.ZONES.values())]
-one_rate = (curves @ shares).idxmax()
-promised = curves.max() @ shares - (curves @ shares).max()
-run.show(
-    lasrosas.responses(field, curves),
-    alt="A shallow parabola for each zone, among strip means that scatter widely around it.",
-)
+curves = pd.DataFrame(index=rates)
+for zone in zones:
+    points = field[field.zone == zone]
+    brightness = points.brightness - points.brightness.mean()
+    constant = np.ones(len(points))
+    regressors = np.column_stack([constant, points.nitrogen, points.nitrogen**2, brightness])
+    beta = np.linalg.lstsq(regressors, points.profit)[0]
+    curves[zone] = beta[0] + beta[1] * rates + beta[2] * rates**2
+
+quadratic_rule = curves.idxmax()
+quadratic_rule.round().astype(int).to_frame("best rate (kg per hectare)")
+
+# %% [markdown] tags=["slide: The agronomist's answer: a parabola in each zone"]
+# Each dot is a strip's mean profit in one zone. The *quadratic rule* gives each zone the rate at
+# the peak of its fitted parabola (the star). It is a *plug-in rule*: it maximises a regression's
+# prediction.
+
+# %% tags=["slide"]
+fig, axes = plt.subplots(1, 4, figsize=(9, 3.2), sharey=True)
+for ax, zone in zip(axes, zones):
+    points = field[field.zone == zone]
+    strip_means = points.groupby("strip")[["nitrogen", "profit"]].mean()
+    zone_mean = points.profit.mean()
+    ax.plot(strip_means.nitrogen, strip_means.profit - zone_mean, "o", color="grey", markersize=4)
+    ax.plot(rates, curves[zone] - zone_mean, color="C0")
+    ax.plot(quadratic_rule[zone], curves[zone].max() - zone_mean, "*", color="C0", markersize=14)
+    ax.set(title=zone, xlabel="nitrogen (kg per hectare)")
+axes[0].set_ylabel("profit minus the zone's mean\n(dollars per hectare)")
+run.show(fig, alt="A shallow parabola for each zone, with strip means scattered widely around it.")
 
 # %% [markdown] tags=["slide"]
 # > **Question.** The stars are far apart. How much is lost by giving every zone the same rate?
 
+# %% [markdown]
+# To answer that, we average the four parabolas, weighting each zone by its share of the points. The
+# peak of this average is the best single rate. The gain from tailoring is the average of the four
+# peaks, minus the peak of the average.
+
 # %%
-say(f"""**What to see.** Each dot is a strip, and each star a zone's best rate: from
-    {rules.quadratic.min():.0f} kg ({rules.quadratic.idxmin()}) to {rules.quadratic.max():.0f}
-    ({rules.quadratic.idxmax()}). The best single rate is {one_rate:.0f}. But the tops are flat, so
-    even if the parabolas are right, tailoring gains only **{promised:.1f} dollars a hectare**, on a
-    profit of {field.profit.mean():.0f}.""")
+zone_shares = field.zone.value_counts(normalize=True)
+field_curve = curves @ zone_shares
+single_rate = field_curve.idxmax()
+predicted_gain = curves.max() @ zone_shares - field_curve.max()
+
+print(f"best single rate:    {single_rate:.0f} kg per hectare")
+print(f"gain from tailoring: {predicted_gain:.1f} dollars per hectare")
+print(f"mean profit:         {field.profit.mean():.0f} dollars per hectare")
 
 # %% [markdown]
+# The best rate on the hilltop is more than twice that in the low east. But the parabolas are nearly
+# flat at their peaks. Even if they are exactly right, tailoring gains only **about one dollar per
+# hectare**, on a profit of over 400.
+
+# %% [markdown] tags=["slide: The paper's method on an experiment"]
 # ## The paper's method
 #
-# It needs no parabola, only the generalised propensity score, and here the design gives that: each
-# rate had the chance 1/6 at every point. The kernel wants a density, so let each rate stand for the
-# doses that are nearer to it than to any other, and spread its chance over them:
+# The paper's method assumes no parabola. It estimates a rule's welfare from the points whose rate
+# was close to the rule's.
 #
-# $$
-# f(T_i \mid X_i) = \frac{1/6}{\text{the width of the stretch that } T_i \text{ stands for}}.
-# $$
-#
-# The rest is notebook 5, with IPW and one random sign for each strip. A zone is a label, so $k = 1$
-# already gives each its own rate, and only $h$ is left to choose. Six rates are not the continuous
-# dose of the theorems: between two of them, the kernel can only interpolate.
-
-# %%
-tested = np.sort(field.nitrogen.unique())
-widths = np.diff([tested[0], *(tested[1:] + tested[:-1]) / 2, tested[-1]])
-field["f"] = field.nitrogen.map(dict(zip(tested, 1 / 6 / widths)))
-
-roles = dict(outcome="revenue", treatment="nitrogen", covariates=["zone"], controls=["brightness"])
-options = dict(**roles, cost=nitrogen_price, cluster="strip", seed=seed, **run.options)
-as_taught = dict(estimator="ipw", propensity="f", penalty="rademacher", complexities=[1])
-paper = cpl.learn_policy(field, **as_taught, draws=run.draws(10), **options)
-
-chosen = paper.grid.loc[paper.grid.penalized_welfare.idxmax()]
-say(f"""It chooses a bandwidth of {paper.bandwidth:.0f} kg. There its three penalties come to
-    {chosen.welfare - chosen.penalized_welfare:.0f} dollars a hectare, against the {promised:.1f}
-    that is at stake. So it gives a rule, but its guarantee says nothing of use at this size.""")
+# - A *kernel* weights the points by that closeness. Its *bandwidth* $h$ sets how close they must
+#   be.
+# - Each weight is divided by the *propensity score* $f(t \mid x)$, the density of the dose given
+#   the characteristics. In an experiment, $f$ is known.
+# - The method chooses $h$ and the rule's complexity $k$ to maximise estimated welfare minus three
+#   *penalties*. These guard against overfitting and against the kernel's bias.
 
 # %% [markdown]
+# This estimator is called inverse propensity weighting (IPW). The design gave each of the six rates
+# the probability 1/6 at every point, but the estimator needs a density. So we divide the range of
+# doses into six intervals, each containing the doses that are nearest to one tested rate. We then
+# spread each rate's probability evenly over its interval:
+#
+# $$
+# f(T_i \mid X_i) = \frac{1/6}{\text{width of } T_i\text{'s interval}}.
+# $$
+#
+# This is an approximation. The paper's theorems assume a continuous dose, and between two tested
+# rates the kernel can only interpolate.
+
+# %%
+tested_rates = np.sort(field.nitrogen.unique())
+midpoints = (tested_rates[:-1] + tested_rates[1:]) / 2
+edges = np.concatenate([[tested_rates[0]], midpoints, [tested_rates[-1]]])
+
+design = pd.DataFrame({"width": np.diff(edges)}, index=pd.Index(tested_rates, name="rate"))
+design["density"] = (1 / 6) / design.width
+field["f"] = field.nitrogen.map(design.density)
+design.round({"width": 1, "density": 4})
+
+# %% [markdown]
+# We now run the procedure of [notebook 5](05_penalties.ipynb) with this propensity score. The
+# outcome is revenue, and `cost` subtracts the price of the nitrogen. The zone is a categorical
+# covariate, so $k = 1$ already allows each zone its own rate, and only $h$ is left to choose.
+#
+# Our implementation differs from the paper's text in [several details](../docs/method.md). In
+# particular, it centres the outcome before weighting it, and it enlarges the bias bound to cover
+# the ends of the range of doses. Because strips are clusters, the Rademacher penalty also draws one
+# random sign for each strip, instead of one for each point.
+
+# %%
+problem = dict(
+    outcome="revenue",
+    treatment="nitrogen",
+    covariates=["zone"],
+    controls=["brightness"],
+    cost=nitrogen_price,
+    cluster="strip",
+    seed=seed,
+)
+paper_fit = cpl.learn_policy(
+    field,
+    **problem,
+    estimator="ipw",
+    propensity="f",
+    penalty="rademacher",
+    complexities=[1],
+    draws=run.draws(10),
+    **run.options,
+)
+
+chosen = paper_fit.grid.loc[paper_fit.grid.penalized_welfare.idxmax()]
+penalties = chosen[["rademacher", "tau", "bias_bound"]].astype(float)
+penalties["total"] = penalties.sum()
+print(f"chosen bandwidth: {paper_fit.bandwidth:.0f} kg per hectare")
+penalties.round().astype(int).to_frame("dollars per hectare")
+
+# %% [markdown]
+# The rows are the three penalties at the chosen bandwidth. The Rademacher penalty measures the
+# scope for overfitting, `tau` is the paper's technical term $\tau$, and `bias_bound` bounds the
+# kernel's bias. Together they come to about 65 dollars per hectare, while the gain at stake is
+# about one dollar. The paper's guarantee bounds the welfare that the learned rule loses, by terms
+# of the same kind as these penalties. So the method returns a rule, but in a trial of this size its
+# guarantee is too loose to be informative.
+#
 # ## The default, and a tree
 #
-# Next, `learn_policy` with no options, and then a *policy tree*, which a farmer could follow
-# without a computer. `dose_levels` keeps the tree to the six rates that were tried. The table has
-# each rule's rates, in kg a hectare.
+# We learn two more rules. The first comes from the default search of `learn_policy`, which
+# estimates the propensity score for itself. The second is a *policy tree*, a short list of
+# yes-or-no questions that a farmer could follow without a computer. `dose_levels` restricts the
+# tree to the six rates that were tested.
 
-# %% tags=["slide: Four rules in kg of nitrogen a hectare"]
-fit = cpl.learn_policy(field, **options)
-simple = dict(policy_class=cpl.Tree(), dose_levels=list(tested), evaluation_folds=0)
-tree = cpl.learn_policy(field, **simple, **options)
+# %%
+default_fit = cpl.learn_policy(field, **problem, **run.options)
+tree_fit = cpl.learn_policy(
+    field,
+    **problem,
+    policy_class=cpl.Tree(),
+    dose_levels=list(tested_rates),
+    evaluation_folds=0,
+    **run.options,
+)
 
-zones = pd.DataFrame({"zone": rules.index})
-for name, each in {"paper's method": paper, "default": fit, "tree": tree}.items():
-    rules[name] = each.predict(zones)
+# %% [markdown]
+# The default almost always chooses the bandwidth $h = 1$, the whole range of doses. Its rule is
+# then a plug-in rule, like the quadratic one, but from a more flexible regression. We compare the
+# rule that it chose here with the one that it fitted at $h = 1$.
+
+# %%
+each_zone = pd.DataFrame({"zone": zones}, index=zones)
+plug_in_policy = default_fit.choice.policies[1.0, default_fit.k]
+
+default_rates = pd.DataFrame(index=zones)
+default_rates["chosen"] = default_fit.predict(each_zone)
+default_rates["plug-in"] = plug_in_policy.predict(each_zone)
+print(f"chosen bandwidth: h = {default_fit.h:g}")
+default_rates.round().astype(int)
+
+# %% [markdown]
+# This field is an exception in name only. Cross-validation preferred a smaller bandwidth by a tiny
+# margin, but the chosen rule gives the same rates as the plug-in rule. The hilltop's rate is the
+# highest that was tested, so its best rate may lie beyond the data.
+
+# %% [markdown] tags=["slide: Four rules for the field"]
+# The table gives each rule's rates, in kg per hectare. The *default* is this project's extension of
+# the paper's method. Here it is a plug-in rule from a flexible regression. The *tree* sorts the
+# zones into groups, and gives each group one of the six tested rates.
+
+# %% tags=["slide"]
+rules = pd.DataFrame({"quadratic": quadratic_rule})
+rules["paper's method"] = paper_fit.predict(each_zone)
+rules["default"] = default_fit.predict(each_zone)
+rules["tree"] = tree_fit.predict(each_zone)
 rules.round().astype(int)
 
 # %% [markdown] tags=["slide"]
-# > **Question.** What do they agree on? Can they differ so much, and all be nearly right?
+# > **Question.** What do the rules agree on? Can they differ so much, and all be nearly optimal?
 
-# %% tags=["slide: Two rules on the map"]
-layers = {f"{name}: kg a hectare": field.zone.map(rules[name]) for name in rules.columns[1:3]}
+# %% tags=["slide: Two of the rules on the map"]
+layers = {
+    "paper's method (kg per hectare)": field.zone.map(rules["paper's method"]),
+    "default (kg per hectare)": field.zone.map(rules["default"]),
+}
 run.show(
     lasrosas.maps(field, layers, limits=(0, rates[-1])),
-    alt="The rates of the paper's method and of the default, on two maps of the field's zones.",
+    alt="Maps of the rates under the paper's method and the default. Both peak on the hilltop.",
 )
 
-# %%
-gaps, leaves = rules.max(axis=1) - rules.min(axis=1), rules.tree.nunique()
-favoured = rules.loc[:, rules.nunique() > 1].idxmax()
-most = favoured.value_counts()
-kept = f"has {leaves} rates" if leaves > 1 else "finds no split that is worth its price"
-say(f"""**What to see.** The tree {kept}. Of the {len(favoured)} rules that tell zones apart,
-    {"all" if len(most) == 1 else most.max()} give most to the {most.idxmax()}. Yet in one zone
-    the rules are {gaps.max():.0f} kg apart. The trial compares zones well, since each strip crosses
-    them all. It places the top of a curve badly, since that compares strips.""")
-
 # %% [markdown]
+# All four rules give the most nitrogen to the hilltop. The tree makes only that one distinction,
+# and gives the other three zones a common rate. The rules agree much less about the amounts: in the
+# low east, they differ by more than 30 kg.
+#
+# The design helps to explain this. Every strip crosses all four zones, so zones can be compared
+# within a strip. Locating the peak of a curve requires comparisons between strips, and there are
+# only three strips at each rate.
+#
 # ## Is there a gain?
 #
-# The default's own estimate comes from strips that did not choose its rule.
+# We start with the default's own estimates for 1999, in dollars per hectare. Each strip is
+# evaluated under a rule that was learned from other strips. The status quo here is the experiment's
+# own assignment of rates.
 
 # %%
-fit.value.round(1)
+default_fit.value.round(1)
 
 # %% [markdown]
-# The year 2001 is a sterner test, and needs no model. Each block is a whole experiment: in each
-# zone, read the profit at a rule's rate off the line between the two nearest strips. That gives
-# three estimates of a rule's gain, and their spread gives an interval. A rule can beat 1999's best
-# single rate just by using more or less. So to see what *tailoring* adds, we also compare it with
-# its own mean rate, given everywhere.
+# The columns give the estimate, its standard error and its 95% interval. Both gains have intervals
+# that contain zero, and that extend about ten dollars to either side. With only 18 clusters, even
+# these intervals may be too narrow. The estimated gain over the best constant dose is slightly
+# negative. That can happen with held-out estimates, because a rule that has fitted the noise in
+# some strips can do worse on the others.
+#
+# ### A test on the harvest of 2001
+#
+# A later year is a harder test, and it needs no regression. Each block is a complete experiment
+# with six rates. Within a block and a zone, we estimate the profit at any rate by linear
+# interpolation between the two nearest tested rates. The rates of 2001 stop at 125 kg, and for a
+# higher rate we use the profit at that one. Averaging over the zones gives one estimate of a rule's
+# gain from each block.
 
-
-# %% tags=["slide: The rules of 1999 on the harvest of 2001"]
-def gain_by_block(rule, rows, single):
-    gains = {}
-    for (block, zone), part in rows.groupby(["block", "zone"]):
-        means = part.groupby("nitrogen").profit.mean()
-        gains[block, zone] = np.subtract(*np.interp([rule[zone], single], means.index, means))
-    return pd.Series(gains).unstack() @ shares
-
-
-def tried(single):
-    blocks = rules.apply(lambda rule: gain_by_block(rule, later, single(rule)))
-    return pd.DataFrame({"gain": blocks.mean(), "margin": stats.t.ppf(0.975, 2) * blocks.sem()})
-
-
-whole, tailoring = tried(lambda _: one_rate), tried(lambda rule: rule @ shares)
-gains = {"over 1999's best single rate": whole, "over its own mean rate": tailoring}
-run.show(lasrosas.intervals(gains), alt="Each rule's two gains in 2001, with 95% intervals.")
-
-# %% [markdown] tags=["slide"]
-# > **Question.** Would more strips in 1999 have told us what 2001 would do?
 
 # %%
-own = fit.value.loc["gain over the best constant dose"]
-above = [table.index[table.gain - table.margin > 1e-6] for table in (whole, tailoring)]
-left, right = (" and ".join(f"the {name}" for name in names) or "no rule" for names in above)
-added = tailoring.gain[favoured.index]
-say(f"""**What to see.** In 1999 the default's gain over the best constant dose
-    **{"is" if own.low > 0 else "is not"} established**. In 2001, **{left}** clearly beats the old
-    single rate, and **{right}** clearly gains from tailoring, whose estimates run from
-    {added.min():+.1f} to {added.max():+.1f} dollars. These intervals rest on three blocks, which
-    share one order of the rates. And the weather is drawn once a year, so for a rule that is meant
-    for years to come, this trial is a sample of two.""")
+def gain_by_block(rule, baseline_rate, harvest):
+    """Each block's profit under a rule (a rate for each zone), minus that at one rate for all."""
+    gains = {}
+    for (block, zone), points in harvest.groupby(["block", "zone"]):
+        profit = points.groupby("nitrogen").profit.mean()
+        under_rule = np.interp(rule[zone], profit.index, profit)
+        under_baseline = np.interp(baseline_rate, profit.index, profit)
+        gains[block, zone] = under_rule - under_baseline
+    return pd.Series(gains).unstack() @ zone_shares
+
+
+# %% [markdown]
+# We use two baselines. The first is the best single rate of 1999. But a rule could beat that rate
+# simply by using more or less nitrogen overall. To isolate the gain from tailoring, the second
+# baseline applies the rule's own mean rate everywhere. The table shows the second comparison, in
+# dollars per hectare, with a column for each block.
+
+# %%
+over_single_rate = pd.DataFrame()
+over_own_mean = pd.DataFrame()
+for name, rule in rules.items():
+    over_single_rate[name] = gain_by_block(rule, single_rate, field_2001)
+    over_own_mean[name] = gain_by_block(rule, rule @ zone_shares, field_2001)
+over_own_mean.T.round(1)
+
+# %% [markdown] tags=["slide: The rules of 1999 on the harvest of 2001"]
+# Each rule's gain in 2001 is the mean of three estimates, one from each block, with a 95% interval
+# from their spread. The right panel isolates the gain from tailoring.
+
+# %% tags=["slide"]
+critical_value = stats.t.ppf(0.975, df=2)  # three blocks leave two degrees of freedom
+baselines = {
+    "over the best single rate of 1999": over_single_rate,
+    "over the rule's own mean rate": over_own_mean,
+}
+
+fig, axes = plt.subplots(1, 2, figsize=(8, 2.8), sharex=True, sharey=True)
+for ax, (title, by_block) in zip(axes, baselines.items()):
+    ax.axvline(0, color="grey", linewidth=1)
+    ax.errorbar(by_block.mean(), by_block.columns, xerr=critical_value * by_block.sem(), fmt="o")
+    ax.set(title=title, xlabel="gain (dollars per hectare)", ylim=(3.5, -0.5))
+run.show(fig, alt="Each rule's two gains in 2001. All eight 95% intervals contain zero.")
+
+# %% [markdown] tags=["slide"]
+# > **Question.** Would more strips in 1999 have told us what would work in 2001?
+
+# %% [markdown]
+# All eight estimates are negative, and all eight intervals contain zero. The harvest of 2001 gives
+# no evidence that any rule beats a single rate.
+#
+# These intervals rest on only three blocks, which share one order of the rates. They also leave out
+# variation between years. The whole field has the same weather in a given year, so for a rule that
+# is meant for future years, this trial has only two observations.
 
 # %% [markdown] tags=["slide: How many strips would it take?"]
 # ## How many strips would it take?
 #
-# A test at the 5% level finds a gain $g$ four times in five if $g$ is 2.8 standard errors. Errors
-# fall with the square root of the number of strips. So if 18 strips give the error $s$, we need
+# A two-sided 5% test detects a gain $g$ with probability 0.8 if $g$ equals 2.8 standard errors.
+# Standard errors fall with the square root of the number of strips. If 18 strips give the standard
+# error $s$, we need
 #
 # $$
-# 18 \left( \frac{2.8 \, s}{g} \right)^2 \text{ strips}.
+# 18 \, (2.8 \, s / g)^2 \text{ strips}.
 # $$
+#
+# We take $g$ to be the gain from tailoring that the parabolas predict, about one dollar per
+# hectare.
 
 # %% tags=["slide"]
-errors = gain_by_block(rules.quadratic, field, one_rate).sem(), own.se
-needed = [float(f"{18 * (2.8 * s / promised) ** 2:.2g}") for s in errors]  # two digits
-say(f"""Take the parabolas' {promised:.1f} dollars for the truth. To test their rule, fixed in
-    advance, 1999's blocks give an error of {errors[0]:.1f}, and so about
-    **{needed[0]:,.0f} strips**. To learn a rule and prove it in one trial, the default's
-    error of {errors[1]:.1f} asks for about **{needed[1]:,.0f}**. Both are rough, since
-    the errors are themselves estimates from few strips.""")
+fixed_rule_error = gain_by_block(quadratic_rule, single_rate, field).sem()
+learned_rule_error = default_fit.value.se["gain over the best constant dose"]
+
+power = pd.DataFrame(
+    {"standard error": [fixed_rule_error, learned_rule_error]},
+    index=["test a rule fixed in advance", "learn a rule and test it"],
+)
+strips_needed = 18 * (2.8 * power["standard error"] / predicted_gain) ** 2
+power["strips needed"] = strips_needed.round(-2).astype(int)
+power.round(1)
+
+# %% [markdown]
+# The first row treats the quadratic rule as fixed in advance, and takes its standard error from the
+# three blocks of 1999. The second uses the default's standard error, which allows for learning the
+# rule from the same trial. Even the easier task would take about 1,000 strips, whereas this trial
+# has 18. Both figures are rough, because the standard errors are estimated from few strips.
 
 # %% [markdown] tags=["slide: From the paper's method to the default"]
 # ## From the paper's method to the default
 #
-# The default is the method of notebooks 2 to 5, after four changes.
+# The default makes four changes to the paper's method.
 #
-# 1. **Cross-validation** replaces the penalties. It measures overfitting, where they bound it.
-# 2. **Flexible nuisances** replace the linear regression and the nearest neighbours.
-# 3. **Outliers** are *trimmed* (the row goes) or *winsorised* (the value moves to the others' end).
-# 4. **The adaptive search** transforms long tails, and starts from the plug-in rule of a smooth
-#    outcome model. The doubly robust correction overrules it only on clear evidence.
+# 1. **Cross-validation** replaces the penalties. It estimates overfitting on held-out rows, whereas
+#    the penalties bound it.
+# 2. **Flexible nuisances.** The outcome regression and the propensity score, called *nuisances*,
+#    get more flexible estimators.
+# 3. **Outliers** are *trimmed* (the row is dropped) or *winsorised* (the value is capped).
+# 4. **The adaptive search** transforms long-tailed variables and starts from the plug-in rule. The
+#    doubly robust score serves as a check, and rarely changes that rule.
 
 # %% [markdown]
-# One field cannot show what each buys, since its best rule is unknown. So here they are added one
-# at a time, on three **synthetic** designs of [notebook 9b](09b_untidy.ipynb). Each figure is
-# regret as a share of the status quo's, with its Monte Carlo error. The study is stored, by
-# `cpl simulate --study steps --out data/steps.csv --overwrite`.
+# The field trial cannot show what each change achieves, because its best rule is unknown. So we add
+# the changes one at a time in a simulation, on three **synthetic** designs from
+# [notebook 9b](09b_untidy.ipynb). The starting point is the paper's doubly robust method, as in
+# notebooks 2 to 5, with a linear outcome regression and a nearest-neighbour estimate of the
+# propensity score. To save time, the steps before the last use a reduced search, with $k$ up to 4.
+#
+# The results are stored, and the cell below recomputes `rerun` of them as a check. The command
+# `cpl simulate --study steps --out data/steps.csv --overwrite` recomputes them all.
 
-# %% tags=["slide: What each change buys: regret on synthetic data"]
+# %% [markdown] tags=["slide: Measuring each change on synthetic data"]
+# A rule's *regret* is the welfare of the best possible rule minus its own. We divide it by the
+# regret of the status quo. A value of 0 is then optimal, and a value above 1 is worse than the
+# status quo.
+#
+# We simulate 8 replications of 800 rows from each of three designs:
+#
+# - *tidy* has bounded variables and normal noise;
+# - *mistyped* has three grossly wrong entries, one of which is a dose;
+# - *skewed* has a log-normal dose and a log-normal covariate.
+
+# %% [markdown] tags=["slide: Regret on synthetic data as each change is added"]
+# Each entry is mean relative regret, with its Monte Carlo standard error in brackets. Each row
+# keeps the changes above it.
+
+# %% tags=["slide"]
 results = stored.read(steps.RESULTS)
 steps.STUDY.check(results.sample(rerun, random_state=seed), run.workers, tolerance=1e-3)
 steps.as_table(results)
@@ -277,85 +479,126 @@ steps.as_table(results)
 # %% [markdown] tags=["slide"]
 # > **Question.** After which of these changes do the paper's theorems stop applying?
 
+# %% [markdown]
+# Every step is run on the same replications, so we can compare consecutive steps by their paired
+# differences. The next table gives each step's mean reduction in regret, divided by its Monte Carlo
+# standard error. We regard a ratio above 2 as a clear reduction.
+
 # %%
 regret = results.pivot(index=["design", "repetition"], columns="step", values="regret")
-falls = -regret[list(steps.STEPS)].diff(axis=1).iloc[:, 1:]
-falls = falls.groupby("design", sort=False)
-clear = (falls.mean() > 2 * falls.sem()).loc[:, lambda table: table.any()]
-helps = [f"{step[3:]} on *{' and '.join(clear.index[clear[step]])}*" for step in clear]
-say(f"""**What to see.** Each design has {falls.size().min()} samples of {steps.ROWS} rows, and the
-    grid gets a light search, with k up to 4. On the same samples, these changes lower regret by
-    over two standard errors: {"; ".join(helps)}. So they buy most where data are untidy: a few
-    mistyped values ruin any mean, until they are trimmed. What a change buys depends on those
-    before it. The first costs the paper's guarantee, which does not cover cross-validation.""")
+regret = regret[list(steps.STEPS)]  # in the order in which the changes are added
+reductions = -regret.diff(axis=1).iloc[:, 1:]
 
-# %% [markdown] tags=["slide: What to remember"]
+by_design = reductions.groupby("design")
+t_ratios = (by_design.mean() / by_design.sem()).fillna(0)  # 0 where a step changes nothing
+t_ratios.loc[list(steps.KINDS)].T.round(1)
+
+# %% [markdown]
+# - On the *tidy* design, the paper's method is already close to optimal, and no single change
+#   clearly improves on the step before.
+# - On the *mistyped* design, three wrong entries make the rule worse than the status quo until
+#   outliers are handled. The adaptive search then reduces regret further.
+# - On the *skewed* design, cross-validation, flexible nuisances and the adaptive search each give a
+#   clear reduction.
+#
+# The changes therefore matter most when the data are skewed or contaminated. The effect of each one
+# depends on those that came before it, so another order would divide the improvement differently.
+# The changes also have a cost. The paper's theorems do not cover cross-validation, so its guarantee
+# is lost at the first step.
+
+# %% [markdown] tags=["slide: What to remember from the field trial"]
 # ## What to remember
 #
-# - A design gives the propensity score. It also gives the sample size: strips, and not points.
-# - Where profit is flat near its top, rules can differ widely and be worth nearly the same.
-# - Work out the gain at stake first. It says whether a study can show one.
+# - In an experiment, the design gives the propensity score. It also determines the sample size that
+#   matters, which here is the number of strips and not the number of points.
+# - Where profit is flat near its peak, rules can differ widely and have nearly the same welfare.
+# - Work out the gain at stake before running a study, and compare it with the standard error that
+#   the study can achieve.
 
 # %% [markdown] tags=["lesson"]
 # ## Further reading
 #
-# - [Anselin, Bongiovanni and Lowenberg-DeBoer (2004)](../docs/references.md#anselin-bongiovanni-and-lowenberg-deboer-2004) analyses the 1999
-#   harvest, with errors that are correlated in space where we cluster by strip.
-# - [Zhou, Athey and Wager (2023)](../docs/references.md#zhou-athey-and-wager-2023) learns trees over a few arms, which is
-#   another way to read six rates.
+# - [Anselin, Bongiovanni and
+#   Lowenberg-DeBoer (2004)](../docs/references.md#anselin-bongiovanni-and-lowenberg-deboer-2004)
+#   analyses the harvest of 1999. It models spatially correlated errors, whereas we cluster by
+#   strip.
+# - [Zhou, Athey and Wager (2023)](../docs/references.md#zhou-athey-and-wager-2023) learns policy
+#   trees for a few discrete treatments, which is another way to treat the six rates.
 
 # %% [markdown] tags=["lesson"]
 # ## Exercises
 #
-# **1. Pencil and paper.** Profit in the zone $z$ is $-c \, (t - p_z)^2$ plus a constant. Find the
-# best single rate, and the gain from tailoring. What if the peaks were twice as far apart?
+# **1. Pencil and paper.** Suppose that profit in zone $z$ is $-c \, (t - p_z)^2$ plus a constant,
+# with the same curvature $c$ in every zone. Find the best single rate and the gain from tailoring.
+# If the peaks $p_z$ were twice as far apart, how would the gain and the number of strips needed
+# change? Check your formula against `predicted_gain`. Take $c$ from a quadratic fit to
+# `field_curve`, the peaks from `quadratic_rule`, and the zones' weights from `zone_shares`.
 #
 # <details><summary>Solution</summary>
 #
-# The best single rate is the mean of the peaks, and the gain is $c$ times their variance. Twice the
-# spread gives four times the gain, and needs a sixteenth of the strips. With the field's mean $c$:
+# The best single rate is the weighted mean of the peaks, and the gain is $c$ times their weighted
+# variance. Doubling the distances multiplies the gain by four. For a given standard error from 18
+# strips, that divides the number of strips needed by 16.
 #
 # ```python
-# c = -np.polyfit(rates, curves @ shares, 2)[0]
-# variance = (rules.quadratic - rules.quadratic @ shares) ** 2 @ shares
-# print(f"by the formula {c * variance:.1f} dollars, from the parabolas {promised:.1f}")
-# assert abs(c * variance / promised - 1) < 0.25
+# curvature = -np.polyfit(rates, field_curve, 2)[0]
+# mean_peak = quadratic_rule @ zone_shares
+# variance = (quadratic_rule - mean_peak) ** 2 @ zone_shares
+# print(f"by the formula:     {curvature * variance:.1f} dollars per hectare")
+# print(f"from the parabolas: {predicted_gain:.1f}")
+# assert abs(curvature * variance / predicted_gain - 1) < 0.25
 # ```
+#
+# The formula is only approximate here, because the fitted parabolas differ in curvature.
 #
 # </details>
 #
-# **2. Break an assumption.** Take the points to be independent. For the mean profit at the highest
-# rate, less that at the lowest, in each zone: how does the standard error compare with the one from
-# the three blocks?
+# **2. Break an assumption.** Treat the points in `field` as independent. In each zone, consider the
+# mean profit at the highest of the `tested_rates` minus that at the lowest. Compute its standard
+# error in two ways: from the individual points, and from the three blocks' own differences. How do
+# the two compare?
 #
 # <details><summary>Solution</summary>
 #
 # ```python
-# ends = field[field.nitrogen.isin(tested[[0, -1]])]
-# by_point = (ends.groupby(["zone", "nitrogen"]).profit.sem() ** 2).groupby("zone").sum() ** 0.5
-# means = ends.pivot_table("profit", ["zone", "block"], "nitrogen")
-# by_block = (means[tested[-1]] - means[tested[0]]).groupby("zone").sem()
-# print(pd.DataFrame({"by point": by_point, "by block": by_block}).round(1))
-# assert by_block.mean() > 1.2 * by_point.mean()
+# lowest = tested_rates[0]
+# highest = tested_rates[-1]
+#
+# point_errors = field.groupby(["zone", "nitrogen"]).profit.sem().unstack()
+# from_points = np.hypot(point_errors[highest], point_errors[lowest])
+#
+# block_means = field.pivot_table("profit", index=["zone", "block"], columns="nitrogen")
+# differences = block_means[highest] - block_means[lowest]
+# from_blocks = differences.groupby("zone").sem()
+#
+# print(pd.DataFrame({"from points": from_points, "from blocks": from_blocks}).round(1))
+# assert from_blocks.mean() > 1.2 * from_points.mean()
 # ```
 #
-# On average it is too small. Neighbouring points share their soil, so each adds less than a new
-# draw would.
+# On average over the zones, the standard error from the points is too small. Neighbouring points
+# share their soil, so each adds less information than an independent observation would. The
+# standard errors from the blocks are themselves noisy, since each rests on three numbers.
 #
 # </details>
 #
-# **3. Dearer nitrogen.** Its price doubles. Without fitting anything again, find the parabolas' new
-# rates. Do they all fall by the same amount?
+# **3. More expensive nitrogen.** Suppose that `nitrogen_price` doubles. Use `curves`, which holds
+# each zone's profit at the present price for each of the `rates`, to find the new quadratic rule
+# without fitting anything again. Do all the zones' rates fall by the same amount?
 #
 # <details><summary>Solution</summary>
 #
 # ```python
-# dearer = curves.sub(nitrogen_price * rates, axis=0).idxmax()
-# print(pd.DataFrame({"before": rules.quadratic, "after": dearer}).round())
-# assert (dearer[rules.index] < rules.quadratic).all()
+# new_curves = curves.sub(nitrogen_price * rates, axis=0)
+# new_rule = new_curves.idxmax()
+# fall = quadratic_rule - new_rule
+# print(pd.DataFrame({"before": quadratic_rule, "after": new_rule, "fall": fall}).round())
+# assert (fall > 0).all() and (new_rule == 0).sum() == 3
+# assert fall.max() > quadratic_rule.max() - quadratic_rule.min()
 # ```
 #
-# No. A peak moves by the rise in price over $2c$, so a flatter curve's moves further, until it
-# stops at zero. The price matters more to the rate than the zone does.
+# No. If a zone's profit is $-c \, (t - p_z)^2$ plus a constant, its peak falls by the rise in price
+# divided by $2c$. So the peak of a flatter curve falls further, unless it reaches zero first. Here
+# three of the four zones reach zero. The largest fall exceeds the largest difference between two
+# zones at the old price, so this change in price matters more for the rate than the zone does.
 #
 # </details>

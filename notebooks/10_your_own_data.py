@@ -222,11 +222,11 @@ Markdown(own_data.reading_of(fit))
 #
 # ## Who gains?
 #
-# We split the rows into groups by each of the covariates on which the rule depends most, two at
-# most. The left panel shows each group's held-out gain over the status quo, with its 95% interval.
-# The right panel shows the mean dose that the rule gives the group. The dotted line is the gain in
-# the whole sample. If a group's interval contains that line, the group may gain no more and no less
-# than the others.
+# Each figure splits the rows into groups by one of the (up to two) covariates that matter most to
+# the rule. The left panel shows each group's held-out gain over the status quo, with its 95%
+# interval. The right panel shows the mean dose that the rule gives the group. The dotted line is
+# the gain in the whole sample. If a group's interval contains that line, its gain may be no
+# different from the others'.
 
 # %%
 own_data.show_groups(run, fit)  # calls cpl.plot_groups; fit.groups(column) gives the numbers

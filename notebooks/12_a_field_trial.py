@@ -283,8 +283,8 @@ print(f"chosen bandwidth: h = {default_fit.h:g}")
 default_rates.round().astype(int)
 
 # %% [markdown]
-# This field is an exception in name only. Cross-validation preferred a smaller bandwidth by a tiny
-# margin, but the chosen rule gives the same rates as the plug-in rule. The hilltop's rate is the
+# On this field, cross-validation preferred a smaller bandwidth, by a tiny margin. It makes no
+# difference: the chosen rule gives the same rates as the plug-in rule. The hilltop's rate is the
 # highest that was tested, so its best rate may lie beyond the data.
 
 # %% [markdown] tags=["slide: Four rules for the field"]

@@ -65,10 +65,10 @@ raw = run.jtpa()
 # %% [markdown]
 # ## The sample
 #
-# The paper states one restriction on its sample: at least 40 hours of training. Everybody in the
-# authors' data file meets it. Their public code makes three further cuts, which limit earnings in
-# the year before (`prevearn`), earnings afterwards (`earnings`), and hours of training
-# (`hour_train`). Each row of the table applies one more cut.
+# The paper keeps the people who have at least 40 hours of training and no missing characteristics.
+# Everybody in the authors' data file meets both conditions. Their public code makes three further
+# cuts, which limit earnings in the year before (`prevearn`), earnings afterwards (`earnings`), and
+# hours of training (`hour_train`). Each row of the table applies one more cut.
 
 # %%
 kept = raw
@@ -96,11 +96,12 @@ print(
 # those people also fail a cut on earnings.) A rule learned from this sample says nothing about
 # courses of that length.
 #
-# The paper's Figure 1, and the shares that it quotes beside that figure, use a *wider sample*,
-# which is cut at 3,000 hours instead. The next table puts each summary statistic of Section 6
-# beside ours. The shares and the count of distinct values are for the wider sample, and the other
-# rows are for the estimation sample. We count a share as reproduced if it is within 0.15 percentage
-# points of the paper's, and a mean if it agrees to the two decimals that the paper prints.
+# The paper's Figure 1, and the shares of people by length of training that it quotes there, use a
+# *wider sample*, which is cut at 3,000 hours instead. The next table puts each summary statistic of
+# Section 6 beside ours. The shares and the count of distinct values are for the wider sample, and
+# the other rows are for the estimation sample. We count a share as reproduced if it is within 0.15
+# percentage points of the paper's, and a mean if it agrees to the two decimals that the paper
+# prints.
 
 # %%
 data = jtpa.cut(raw)  # also adds the column `weeks`
@@ -117,12 +118,11 @@ statistics.set_index("claim")[["paper", "ours", "verdict"]]
 # ## What the dose is
 #
 # The authors' code takes its dose from the column `hour_train`, which is exactly the sum of six
-# other columns. The file has no labels for these, so the services below are our reading of the
-# columns' names.
+# other columns. The file has no labels for these, so we infer each one's meaning from its name.
 
 # %% [markdown] tags=["slide: What is a week of training?"]
-# The paper defines the dose as time in academic and vocational training. The dose in its data is
-# the total time in these six services.
+# The paper defines the dose as time in academic and vocational training. But the dose in its data
+# adds up six services.
 
 # %% tags=["slide"]
 hours = meaning.hours_by_service(data)
@@ -134,8 +134,8 @@ hours.set_index("service").rename_axis(None)
 
 # %% [markdown]
 # Only the first two services fit the paper's definition. We call the time in those two the *dose as
-# defined*. The next cell counts how much of the sample it covers, and gives two other numbers that
-# we need below.
+# defined*. The next table shows how many people lack it. (Its last two rows are for later
+# sections.)
 
 # %%
 counts = meaning.counts(data)
@@ -157,8 +157,8 @@ pd.Series(counts, name="value").rename(labels).round().astype(int).to_frame()
 #
 # ## Who is in the sample
 #
-# The column `D` records the experiment's random offer of training. It is not among the covariates
-# that the authors' code uses. Here are the mean weeks and the mean earnings of each arm.
+# The column `D` records the experiment's random offer of training. The authors' code does not
+# control for it. Here are mean weeks and mean earnings in each arm of the experiment.
 
 # %%
 arm = data["D"].map({0: "control group", 1: "offered training"})
@@ -198,8 +198,9 @@ by_offer.round({"weeks": 1, "earnings": -2}).rename_axis(None)
 # We call this second outcome earnings with *lock-in removed*.
 
 # %% [markdown]
-# Regress each of the two outcomes on weeks of training and the 58 characteristics in the authors'
-# code. The coefficient on weeks is in dollars of earnings, before the cost of training.
+# We regress each of the two outcomes on weeks of training and on the 58 characteristics that the
+# authors' code uses. The coefficient on weeks is in dollars of earnings, before the cost of
+# training.
 
 # %%
 characteristics = data[jtpa.COVARIATES + jtpa.CONTROLS]
@@ -220,13 +221,13 @@ slope_check["library"] = slopes.loc["the paper's rows and dose"]
 slope_check.round().astype(int)
 
 # %% [markdown]
-# The library's table adds standard errors, and repeats both regressions in three ways: controlling
-# for the offer, leaving out the control group, and using the dose as defined.
+# The first row of the next table repeats those two coefficients. Each later row changes one thing:
+# the controls, the people or the dose.
 
 # %% [markdown] tags=["slide: Earnings and one more week of training"]
-# Each entry is the least-squares coefficient on weeks of training, in dollars, given 58
-# characteristics at enrolment. Its robust standard error (s.e.) is to its right. The *dose as
-# defined* counts only academic and vocational training.
+# Each coefficient is in dollars for one more week of training, given the characteristics at
+# enrolment, and its robust standard error (s.e.) is to its right. The last row counts only academic
+# and vocational training, among people with a week or more of it.
 
 # %% tags=["slide"]
 run.save(slopes, "slopes.csv", index=True)
@@ -239,13 +240,13 @@ slopes.round().astype(int).rename(columns={"se": "s.e.", "its se": "s.e."})
 # **What to see.** In the first row, one more week of training is associated with 128 dollars less
 # in recorded earnings. That is about what people earn in an average week, and with lock-in removed
 # the coefficient is within one standard error of zero. So lock-in could explain all of the negative
-# association, or none of it, and these data cannot say how much. The offer and the control group
-# make little difference. For the dose as defined, the coefficient is more negative, and lock-in
-# could explain less than half of it.
+# association, or none of it, and these data cannot say how much. Controlling for the offer, or
+# leaving out the control group, makes little difference. For the dose as defined, the coefficient
+# is more negative, and lock-in could explain less than half of it.
 #
-# The bound assumes that 40 hours of training displace at most one of a person's average weeks of
-# work. Note also that forgone earnings are a real cost of training. But they are paid once, whereas
-# any return to training may continue after month 30, where these data end.
+# Our two extremes assume that a week of training costs a person at most their average weekly
+# earnings. Note also that forgone earnings are a real cost of training. But they are paid once,
+# whereas any return to training may continue after month 30, where these data end.
 #
 # ## Training time is continuous
 #
@@ -253,6 +254,7 @@ slopes.round().astype(int).rename(columns={"se": "s.e.", "its se": "s.e."})
 # version of the paper's Figure 1, on the wider sample. The line is the local polynomial density
 # estimate of [Cattaneo, Jansson and Ma (2020)](../docs/references.md#cattaneo-jansson-and-ma-2020).
 # Its 95% confidence band is *uniform*: it is built to cover the density at all durations at once.
+# The band is bias-corrected, so it need not be centred on the line.
 
 # %% tags=["slide: Training time is continuous"]
 run.show(
@@ -311,11 +313,11 @@ pd.DataFrame(
 ).round(2)
 
 # %% [markdown]
-# Mean net earnings are about 14,600 dollars, at a mean of about 11 weeks of training. This is the
+# Mean net earnings are about 14,650 dollars, at a mean of about 11 weeks of training. This is the
 # welfare of the *status quo*, the training that people actually took, and a useful rule should
 # exceed it.
 #
-# The sample keeps each range, so that results can be reported in the original units.
+# The object `sample` stores each range, so that results can be reported in the original units.
 
 # %%
 ranges = {}
@@ -379,7 +381,7 @@ pd.DataFrame(ranges).T.round(1)
 # print(f"0.1 weeks is {0.1 / width:.4f} of the range")
 # print(f"0.1 of the range is {0.1 * width:.1f} weeks")
 #
-# h_weeks = 3.01  # no dose lies exactly this far from the median
+# h_weeks = 3.01  # not 3, which would put some doses exactly on the interval's ends
 # h_unit = h_weeks / width
 # f_weeks = np.mean(np.abs(data.weeks - data.weeks.median()) < h_weeks) / (2 * h_weeks)
 # f_unit = np.mean(np.abs(sample.t - np.median(sample.t)) < h_unit) / (2 * h_unit)

@@ -24,10 +24,10 @@
 # All the data are **synthetic**.
 
 # %% tags=["parameters"]
-quick = False
+quick = False  # True uses only four sets of random signs
 seed = 0
 n = 4000
-draws = 20  # sets of random signs in each fold; the paper uses 100
+draws = 20  # sets of random signs in Step 3; the paper uses 100
 
 # %%
 import matplotlib.pyplot as plt
@@ -44,10 +44,12 @@ rng = np.random.default_rng(seed)
 # %% [markdown]
 # ## The people
 #
-# We use the model of the tour. A person's *skill* decides which length of training is best for
-# them. Their *contacts* raise their earnings and lengthen their training, so contacts are a
-# confounder. The rule may use only skill. The matrix `X` holds both, and we assume that the
-# treatment is unconfounded given `X`. We also split the people at random into two folds.
+# We use the model of the tour. The treatment $T$ is a *dose*, the length of a person's training,
+# and the outcome $Y$ is their earnings. Their *skill* decides which dose is best for them. Their
+# *contacts* raise their earnings and lengthen their training, so contacts are a confounder. A
+# *rule* assigns each person a dose, and may use only skill. The matrix `X` holds skill and
+# contacts, and we assume that the treatment is unconfounded given `X`. We also split the people at
+# random into two folds.
 
 # %%
 skill = rng.choice(np.linspace(0, 1, 41), n)
@@ -76,12 +78,13 @@ def draw_earnings(dose):
 # Suppose that there are only two courses, a short one ($T = 0.3$) and a long one ($T = 0.7$). We
 # need two models: the mean outcome $m(t, x) = \mathbb{E}[Y \mid T = t, X = x]$, and the propensity
 # score $f(t \mid x)$, which is the probability of the course $t$. We *cross-fit* them: each
-# person's predictions come from models that were fitted on the other fold.
+# person's predictions come from models that were fitted on the other fold. In the code, `arm`
+# labels the course that each person took.
 
 
 # %%
 def cross_fit(Y, T, X, arm, doses):
-    """P(own arm | X) for each person, and m(t, X) with a row a person and a column a dose."""
+    """Each person's P(own arm | X), and m(t, X) with people in rows and doses in columns."""
     probability = np.empty(len(Y))
     m = np.empty((len(Y), len(doses)))
     for held in (fold == 0, fold == 1):
@@ -145,12 +148,13 @@ binary_rule.round(1).assign(chosen=binary_rule.idxmax(axis=1))
 # $$
 #
 # We tabulate the score at 41 doses. To estimate the density, we cut the dose into ten bins, and
-# divide each bin's probability by its width. The kernel is the flat-top kernel of
-# [notebook 3](03_bias_bound.ipynb).
+# divide each bin's probability by its width. The paper requires a *flat-top* kernel, whose Fourier
+# transform equals 1 near zero. Ours is the one in [notebook 3](03_bias_bound.ipynb).
 
 # %%
 tilt = 0.8 * contacts
-uniform = rng.random(n)  # the next line turns it into a dose with density 1 + tilt (2t - 1)
+uniform = rng.random(n)
+# The dose has the density 1 + tilt (2t - 1). We draw it by inverting its distribution function.
 T = 2 * uniform / (1 - tilt + np.sqrt((1 - tilt) ** 2 + 4 * tilt * uniform))
 Y = draw_earnings(T)
 
@@ -181,9 +185,10 @@ def score_table(h):
 # \hat W_{h,k} = \max_{\pi \in \Pi_k} \frac{1}{n} \sum_i \Gamma_i\big(\pi(X_i)\big).
 # $$
 #
-# This objective has many local maxima. But a person's dose depends only on the two knots next to
-# them, so dynamic programming finds the exact maximum over our 41 doses. We move from left to
-# right, and remember the best path that ends at each dose of the current knot.
+# This objective has many local maxima. But a person's dose depends only on the knots on either side
+# of their skill. So if we round every dose to the nearest of our 41, dynamic programming finds the
+# exact maximum. We add one segment at a time, from left to right. For each dose at the latest knot,
+# we keep the highest total score so far (`best`), and the knots that achieve it (`paths`).
 
 
 # %%
@@ -200,7 +205,7 @@ def best_rule(scores, x, k):
         # Entry (a, b): the best total so far, if this segment runs from dose a to dose b.
         candidates = np.tile(best[:, None], len(DOSES))
         for row in np.flatnonzero(segment == current):
-            share = k * values[row] - current
+            share = k * values[row] - current  # how far along the segment this x lies
             column = (1 - share) * columns[:, None] + share * columns
             candidates += totals[row, np.rint(column).astype(int)]
         best = candidates.max(axis=0)
@@ -240,9 +245,13 @@ def rademacher(scores, k):
 # ## Step 4: the bound on the kernel's bias
 #
 # A larger bandwidth lowers the penalty for overfitting, but biases the score. The paper bounds that
-# bias by $B(h) = c_r V h^r$. Here $r$ is the order of smoothness of $\mu(t) = \mathbb{E}[Y \mid T =
-# t]$, and $V$ measures how much $\mu$ varies. Both are estimated from the Fourier transform of
-# $\mu$ at the frequencies $\xi$. With $f_T$ for the density of the dose, its debiased estimate is
+# bias by $B(h) = c_r V h^r$. The constant $c_r$ comes from the kernel, and $r$ and $V$ describe the
+# curve $\mu(t) = \mathbb{E}[Y \mid T = t]$. The *order of smoothness* $r$ is 1 if the curve has a
+# kink, and larger if it is smoother. $V$ measures how much the curve varies.
+#
+# We estimate $r$ and $V$ from the Fourier transform of $\mu$. Let $\hat\mu$ be a spline regression
+# of $Y$ on $T$, and $\hat f_T$ a histogram of $T$, both cross-fitted. At the frequency $\xi$, the
+# paper's estimate of the transform is
 #
 # $$
 # \begin{aligned}
@@ -252,8 +261,9 @@ def rademacher(scores, k):
 # $$
 #
 # Two choices in the next cell are this project's, and not the paper's. We first subtract the line
-# through the two ends of $\hat\mu$. And we use the frequencies from $1 / \text{sd}(T)$ up to the
-# last at which the transform exceeds twice its standard error. Notebook 3 gives the reasons.
+# through the two ends of $\hat\mu$. And we use the frequencies from $1 / \text{sd}(T)$ to
+# $n^{1/4} / \text{sd}(T)$, but stop at the last one at which the transform exceeds twice its
+# standard error. Notebook 3 gives the reasons.
 
 # %%
 mu = np.zeros(len(DOSES))
@@ -270,12 +280,14 @@ detrended = mu - np.linspace(mu[0], mu[-1], len(DOSES))
 integral = integrate.simpson(detrended * np.exp(1j * np.outer(xi, DOSES)), x=DOSES)
 magnitude = np.abs(integral + np.exp(1j * np.outer(xi, T)) @ correction / n)
 standard_error = correction.std() / np.sqrt(n)
-used = xi <= xi[magnitude > 2 * standard_error].max(initial=2 * xi[0])
+cutoff = xi[magnitude > 2 * standard_error].max(initial=2 * xi[0])  # never below 2 / sd(T)
+used = xi <= cutoff
 
 # %% [markdown]
 # For each order $r$, $\hat V_r$ is the smallest $V$ for which the curve $V \xi^{-(r+1)}$ lies above
 # $|\hat\mu^{FT}(\xi)|$. On logarithmic axes that curve is a line, and $\hat r$ is the order whose
-# line is lowest on average. The constant $c_r$ depends on the kernel's Fourier transform $K^{FT}$:
+# line is lowest on average. With $K^{FT}$ for the kernel's Fourier transform, the constant in the
+# bound is
 #
 # $$
 # c_r = \frac{1}{\pi} \int_0^\infty \frac{|1 - K^{FT}(u)|}{u^{r+1}} \, du.
@@ -303,10 +315,14 @@ print(f"r = {r}, V = {V:.1f}, B(h) = {c_r * V:.2f} h^{r}")
 # \end{aligned}
 # $$
 #
-# The term $\tau_{h,k} = \text{sd}(Y) \sqrt{\log(k / h) / (n h)}$ allows for the number of pairs
-# that we compare. (The factor $\text{sd}(Y)$ is ours, and puts it in the outcome's units.) The
-# bandwidths fall geometrically, down to $n^{-1/(2r+1)}$. The paper admits a pair only if the
-# class's VC dimension, which is $k + 1$ here, is at most $n h^2$.
+# The paper's factor of 1.1 allows for error in the estimated bound $\hat B(h)$. The term
+# $\tau_{h,k} = \text{sd}(Y) \sqrt{\log(k / h) / (n h)}$ allows for the number of pairs that we
+# compare. The paper puts slowly growing weights on $\log k$ and $\log h$, which we set to 1. The
+# factor $\text{sd}(Y)$ is ours, and puts $\tau$ in the outcome's units.
+#
+# The bandwidths fall by a constant ratio, down to $n^{-1/(2r+1)}$. The paper admits a pair only if
+# the class's *VC dimension*, a measure of its flexibility, is at most $n h^2$. Here that dimension
+# is the number of knots, $k + 1$.
 
 # %%
 bandwidths = [h for h in 10 ** (-np.arange(1, 25) / 6) if h >= n ** (-1 / (2 * r + 1))]
@@ -327,8 +343,9 @@ print(f"The highest Q is at h = {chosen.h:.2f} and k = {chosen.k}.")
 grid.round(2).pivot(index="h", columns="k", values="Q")
 
 # %% [markdown]
-# The table shows $\hat Q_{h,k}$. A straight line ($k = 1$) fits badly at every bandwidth. The
-# richest class ($k = 8$) pays a penalty that its better fit does not repay.
+# The table shows $\hat Q_{h,k}$. At every bandwidth it is lowest for a straight line ($k = 1$),
+# which cannot follow the arch of the best dose. The richest class ($k = 8$) is never highest,
+# because its larger penalties outweigh its better fit.
 #
 # ## The chosen rule
 #
@@ -338,8 +355,9 @@ grid.round(2).pivot(index="h", columns="k", values="Q")
 # %% tags=["alt: The chosen piecewise-linear rule follows the arch of the best rule."]
 skills = np.linspace(0, 1, 41)
 chosen_doses = np.interp(skills, np.linspace(0, 1, chosen.k + 1), chosen.knots)
-regret = 2 - true_effect(chosen_doses, skills).mean()
-constant_regret = 2 - true_effect(DOSES[:, None], skills).mean(axis=1).max()
+best_welfare = true_effect(best_dose(skills), skills).mean()
+regret = best_welfare - true_effect(chosen_doses, skills).mean()
+constant_regret = best_welfare - true_effect(DOSES[:, None], skills).mean(axis=1).max()
 print(f"Regret of the chosen rule: {regret:.2f}. Of the best constant dose: {constant_regret:.2f}.")
 
 fig, ax = plt.subplots(figsize=(6.4, 3.4), layout="constrained")
@@ -350,8 +368,8 @@ ax.legend()
 plt.show()
 
 # %% [markdown]
-# The chosen rule follows the arch, and has a small fraction of the regret of the best constant
-# dose. This is one sample; [notebook 9](09_simulation.ipynb) has a Monte Carlo study.
+# The chosen rule follows the arch, and its regret is a small fraction of the best constant dose's.
+# This is one sample; [notebook 9](09_simulation.ipynb) has a Monte Carlo study.
 #
 # ## Using it on your own data
 #
@@ -368,9 +386,9 @@ plt.show()
 # | `seed`, `draws`, `quick` | As in the first cell |
 #
 # The page is short because it leaves out three things. Its search handles one covariate only, and
-# the library's handles several. Its bias bound is the paper's, which can be too small near the ends
-# of the dose's range. And it gives no confidence interval: $\hat W_{h,k}$ overstates the chosen
-# rule's welfare, so evaluate that rule on rows that you have set aside.
+# the library's handles several. Its bias bound, like the paper's, has no correction for the ends of
+# the dose's range, and can be too small there. And it gives no confidence interval: $\hat W_{h,k}$
+# overstates the chosen rule's welfare, so evaluate that rule on rows that you have set aside.
 #
 # ## What to remember
 #
@@ -392,12 +410,13 @@ plt.show()
 # ## Exercises
 #
 # **1. Pencil and paper.** With 41 doses at each knot, how many rules with $k$ segments are there?
-# How many pairs of doses does `best_rule` examine? Then check, for $k = 1$ and $h = 0.2$, that it
-# finds the same welfare as a search through every rule. Round each dose to the nearest of `DOSES`.
+# How many entries of `candidates` does `best_rule` compute in all? Then check in code, for $k = 1$
+# and `score_table(0.2)`, that it finds the same welfare as a search through every rule. Round each
+# dose to the nearest of `DOSES`.
 #
 # <details><summary>Solution</summary>
 #
-# There are $41^{k+1}$ rules, but it examines only $41^2 k$ pairs.
+# There are $41^{k+1}$ rules, but it computes only $41^2$ entries for each of the $k$ segments.
 #
 # ```python
 # table = score_table(0.2)

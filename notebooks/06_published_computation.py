@@ -72,7 +72,8 @@ data = jtpa.cut(run.jtpa())
 #
 # - The **stated method** is the estimator that the paper defines in its Sections 3 and 4.
 # - The **published computation** is the optimisation program in the authors' public code. We
-#   rewrote it from our own mathematical description of that code.
+#   described that code mathematically, and wrote our version from the description. We call its
+#   solution the *published rule*.
 #
 # Both search over rules that add up one non-increasing, piecewise-linear function of each
 # covariate. The *complexity* $k$ is the number of segments in each function.
@@ -81,9 +82,9 @@ data = jtpa.cut(run.jtpa())
 # run. The authors have not been contacted.
 
 # %% [markdown]
-# [The replication report](../docs/replication.md) says why the code does not run, and lists every
-# setting in which it differs from the paper's text. To compare the two computations, we write them
-# in the same notation.
+# [The replication report](../docs/replication.md) says what stops the code from running, and lists
+# every setting in which it differs from the paper's text. To compare the two computations, we write
+# them in the same notation.
 
 # %% [markdown] tags=["slide: Notation"]
 # - Each of $n$ people has earnings $Y_i$, an observed dose $T_i$ and characteristics $X_i$.
@@ -273,6 +274,8 @@ assigned = pd.DataFrame(
         "fit to T": design @ nnls(design, program.t)[0],
     }
 )
+largest_gap = (assigned["library"] - assigned["fit to T"]).abs().max()
+print(f"largest gap between the published rule and the fit to T: {largest_gap:.2f} weeks")
 assigned.agg(["min", "mean", "max"]).round(2).rename_axis("weeks assigned")
 
 # %% [markdown]
@@ -376,18 +379,19 @@ sizes = {
 # ## Is our rule the authors' rule?
 #
 # So far we have solved our own version of the program. Its mean is near the paper's, but that says
-# little about its shape. The authors' public notebook allows one sharper check, because it has a
-# saved copy of their Figure 4. The colour bar of that figure runs from the smallest to the largest
-# dose that their two rules give. In our computation, both ends come from the Rademacher rule.
+# little about its shape. The authors' code has scripts that solve the program, and a notebook that
+# plots the results. That notebook has a saved copy of their Figure 4, which allows a sharper check.
+# The colour bar of that figure runs from the smallest to the largest dose that their two rules
+# give. In our computation, both ends come from the Rademacher rule.
 #
 # To compare the ends, we must draw the rule as their notebook does. It plots education from 0 to 18
-# years, although the rule was fitted from 7 to 18. The height of each of their basis functions
-# equals the length of its covariate's range. So lengthening that range from 11 years to 18
-# multiplies education's part of the rule by $18/11$.
+# years, although the rule was fitted from 7 to 18. Their code multiplies each basis function by the
+# length of its covariate's range. So the same coefficients, on a range of 18 years instead of 11,
+# make education's part of the rule vary $18/11$ times as much.
 #
 # Write $e(x)$ for education's part of the rule, and $\bar e$ for its mean over the $k + 1$
-# endpoints of the segments. The small ridge penalty in their program centres education's part on
-# $\bar e$, so the plotted dose is
+# endpoints of the segments. Their ridge penalty centres that part at zero, so what their plot
+# multiplies is $e(x) - \bar e$. It therefore adds a further $7/11$ of this to the dose:
 #
 # $$
 # \pi(x) + \frac{7}{11} \big( e(x) - \bar e \big).
@@ -420,9 +424,9 @@ ends_check = pd.DataFrame(
 ends_check.round(3)
 
 # %% [markdown]
-# One choice remains. The authors' solver stops when it is within 2% of the best objective, and that
-# leaves $p_i$ free to lie anywhere within $h$ of $T_i$. So their rule need not be the exact optimum
-# that we derived. The table also tries the rule that is fitted with $p_i = T_i$.
+# The authors' solver stops when it is within 2% of the best objective, and that leaves $p_i$ free
+# to lie anywhere within $h$ of $T_i$. So their rule need not be the exact optimum that we derived.
+# The next table therefore also includes the rule that is fitted with $p_i = T_i$.
 
 # %%
 observed_dose_rule = program.rule(program.t, h, k)
@@ -460,17 +464,17 @@ colour_bar
 #
 # ### The bias bound
 #
-# As in notebook 3, the bound depends on an order of smoothness $r$ and a constant $V$. These are
-# chosen so that $V \xi^{-(r+1)}$ is the lowest envelope above a Fourier transform, where $\xi$ is
-# the frequency. The code fits that envelope to
+# As in notebook 3, the bound depends on an order of smoothness $r$ and a constant $V$. The code
+# chooses them so that $V \xi^{-(r+1)}$, as a function of the frequency $\xi$, is the lowest such
+# curve that lies above
 #
 # $$
 # \left| \frac{1}{n} \sum_i Y_i \, e^{\mathrm{i} \xi T_i} \right|
 # $$
 #
 # at ten frequencies. For this step only, it measures the dose in hours, and uses a pilot sample of
-# 2% of the people. With $K^{\text{FT}}$ for the Fourier transform of the kernel
-# $K(v) = \sin(v) / v$, and $\pi$ for the number 3.14, it then computes
+# 2% of the people. The kernel in this step is $K(v) = \sin(v) / v$, with Fourier transform
+# $K^{\text{FT}}$. In the bound, $\pi$ is the number 3.14 and not a rule:
 #
 # $$
 # B(h) = \frac{V}{2 \pi} \int_1^{100}
@@ -501,13 +505,13 @@ for bandwidth in (0.1, 0.19):
 # multiplies each fold's average by that fold's share of the sample, and averages the two folds.
 #
 # In the paper's definition, the sign multiplies the whole score and not only $Y_i$, and the folds
-# are not multiplied by their shares. The code also takes each fold's $f_i$ from the first rows of
-# the whole sample, and not from the fold's own rows. We follow the code.
+# are not multiplied by their shares. The code also pairs the $i$-th person of each fold with the
+# $i$-th density of the whole sample, which is usually somebody else's. We follow the code.
 #
 # The grid $h = 0.10, 0.11, \dots, 0.19$ is **our inference**. The public script has
-# $h = 0.1, 0.2, \dots$, but it writes its results to a different folder from the one that the
-# authors' notebook reads. We chose the grid under which our values of $Q$, before the bias term,
-# come near the values saved in that notebook.
+# $h = 0.1, 0.2, \dots$, but the results in the authors' notebook seem to come from another run: the
+# notebook reads them from a folder to which the script does not write. We chose the grid under
+# which our values of $Q$, before the bias term, come near the values saved in that notebook.
 
 # %%
 ks = run.ks(max_k)
@@ -524,8 +528,8 @@ run.show(
 # %% [markdown]
 # **What to see.** The left panel is the program's objective, and the middle panel is the Rademacher
 # penalty. Both are in the millions, and both are nearly proportional to $1/h$. The right panel is
-# $Q$, which is the small excess of one over the other. It too falls with $h$, so the smallest
-# bandwidth on the grid is chosen. The star marks the chosen pair.
+# $Q$, which is mainly the small difference between the two. It too falls as $h$ grows, so the
+# smallest bandwidth on the grid is chosen. The star marks the chosen pair.
 #
 # What decides $k$? The next cell shows how much each term of $Q$ varies over $k$, at the chosen
 # bandwidth.
@@ -604,21 +608,21 @@ for bandwidth in (0.05, 0.1):
 pd.DataFrame(holdout_choices)
 
 # %% [markdown]
-# The kernel is zero unless a person's observed dose is within $h$ of the rule's. Whatever $k$ is,
-# at most 11 of the 548 test rows are that near. Each of them has a very large weight, so a handful
-# of people decide the choice of $k$. We get $k = 3$. The paper has $k = 5$, which is also where the
-# authors' saved holdout values of $Q$ peak, so our values do not match theirs.
+# The kernel is zero unless a person's observed dose is within $h$ of the rule's. At either
+# bandwidth and every $k$, at most 11 of the 548 test rows are that near. Each of them has a very
+# large weight, so a handful of people decide the choice of $k$. We get $k = 3$. The paper has
+# $k = 5$, which is also where the authors' saved holdout values of $Q$ peak, so our values do not
+# match theirs.
 #
 # ## The paper's two averages
 #
-# The paper reports the mean dose of each of its two rules. We compute both at the paper's choices
-# of $k$, which are 4 and 5, with $h = 0.05$ for the holdout rule. Each mean is over the people on
-# whom that rule was fitted.
+# Finally, we return to the paper's choices of $k$: 4 for the Rademacher run, and 5 for the holdout
+# run, in which we take $h = 0.05$.
 
 # %% [markdown] tags=["slide: The paper's averages are the observed averages"]
-# The paper reports two rules. Its *Rademacher* rule is fitted on everybody, and its *holdout* rule
-# on 80% of the people. They are named after the penalties for overfitting that choose their $h$ and
-# $k$. Here is the mean dose of each, in weeks.
+# The paper reports a mean dose, in weeks, under each of its two penalties for overfitting. The
+# *Rademacher* rule's mean is over everybody. The *holdout* rule's is over the 80% of the people on
+# whom it was fitted.
 
 # %% tags=["slide"]
 holdout_rule, _ = train.solve(0.05, 5)
@@ -642,9 +646,9 @@ averages.round(2)
 
 # %% [markdown]
 # Our two means are within 0.06 weeks of the paper's. The paper's are closer still to the mean
-# observed doses, which are what $p_i = T_i$ would give. So the averages favour $p_i = T_i$, and the
-# colour bar favours the exact optimum. The two solutions differ by less than $h$, and both are
-# regressions of the observed dose.
+# observed doses, which are what $p_i = T_i$ would give. So the averages suggest that the authors'
+# solver returned $p_i = T_i$, whereas the colour bar suggested the exact optimum. The two solutions
+# differ by less than $h$, and both are regressions of the observed dose.
 
 # %% [markdown] tags=["slide: What to remember about the published rule"]
 # ## What to remember
@@ -694,7 +698,7 @@ averages.round(2)
 #
 # **2. Break an assumption.** We assumed that higher earnings are better. Negate the column
 # `earnings` of `data`, and see how far the *stated* method's mean dose moves. Compare that with the
-# published rule's move in the table `placebos`. For a fast fit to a table `table`, with free
+# published rule's move in the table `placebos`. For a fast fit to a DataFrame `table`, with free
 # training and a single pair $(h, k)$, use
 # `jtpa.fit(table, "rademacher", cost=0, bandwidths=[0.25], complexities=[1], draws=2)`. The
 # result's `predict(data)` gives each person's dose in weeks.

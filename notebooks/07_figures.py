@@ -42,7 +42,7 @@ kernel = "flat-top"
 max_k = 9
 draws = 100  # Rademacher draws a fold
 holdout = 0.2
-gamma = 0.1
+gamma = 0.1  # the bias bound is multiplied by 1 + gamma
 effort = 1.0  # how hard the solver searches
 n_jobs = -1
 
@@ -182,8 +182,9 @@ run.show(
 
 # %% [markdown]
 # **What to see.** The left column holds education fixed, and its colour hardly changes. In the
-# other two columns, education is on the horizontal axis. Their bands of colour are nearly vertical,
-# which means that the dose depends on education and hardly on the other covariate.
+# other two columns, education is on the horizontal axis. The colour changes sharply from left to
+# right, and only slightly from bottom to top. So the dose depends on education, and hardly on the
+# other covariate.
 #
 # The authors' notebook draws the same rules with education running from 0 to 18 years, and not from
 # 7. That moves the drop along the axis, and also deepens it, as
@@ -237,7 +238,7 @@ run.show(
 )
 
 # %% [markdown]
-# The table summarises the four rules in the two versions of Figure 4. Its last three columns are
+# The table summarises the rules of Figure 4, two from each computation. Its last three columns are
 # the weeks that a rule assigns to the people on whom it was fitted.
 
 # %%
@@ -265,18 +266,18 @@ assigned_weeks.round(1)
 #
 # Do not read the stated method's answer as saying that one week is better than two or three. Its
 # bandwidths are several weeks wide, so the estimated welfare of one week draws on people who
-# trained for much longer. The answer means that estimated earnings net of cost fall with the dose.
-# [Notebook 7b](07b_robustness.ipynb) asks how robust that is.
+# trained for much longer. The answer means that estimated earnings net of cost tend to fall as the
+# dose grows. [Notebook 7b](07b_robustness.ipynb) asks how robust that is.
 #
 # ## Which results depend on arbitrary choices?
 #
 # A result that changes with the random seed can neither confirm nor contradict the paper. So before
-# we score the paper's choices of $h$ and $k$, we rerun both computations. Each of six reruns of the
-# published computation has other random signs, another holdout split, and one more bandwidth, 0.09,
-# at the bottom of the Rademacher grid. Run 0 is the one that we drew above.
+# we score the paper's choices of $h$ and $k$, we rerun both computations. The published computation
+# gets six reruns, each with new random signs in the Rademacher penalty and a new holdout split. The
+# reruns also extend the Rademacher grid down to $h = 0.09$. Run 0 is the one that we drew above.
 
 # %%
-rerun_numbers = range(1, 7) if run.gives_verdicts else []  # none in a quick or stand-in run
+rerun_numbers = range(1, 7) if run.gives_verdicts else []  # only in a full run on real data
 published_reruns = []
 for rerun in rerun_numbers:
     published_reruns.append(published_pair(data, ks, draws, holdout, seed, rerun))
@@ -292,7 +293,7 @@ published_choices.rename_axis("run")
 
 # %% [markdown]
 # The chosen $k$ ranges from 1 to 9 under the Rademacher penalty, and from 1 to 8 under holdout. The
-# chosen $h$ is always the smallest on the grid, so it reflects where the grid starts.
+# Rademacher $h$ is always the smallest on the grid, so it reflects where the grid starts.
 #
 # For the stated method, we repeat the holdout fit with four other seeds. We do not repeat its
 # Rademacher fit here, because that one is slow. Notebook 7b reports other seeds for both.
@@ -329,10 +330,10 @@ stated_by_seed.round(1).rename_axis("run")
 # $$
 #
 # Here $\bar Y$ and $s_Y$ are the mean and the standard deviation of real earnings. The curve $g$
-# rises from 0 to 1 and returns to 0, and is either kinked or smooth. So $a$ is the curve's height,
-# in standard deviations of earnings. The errors $\varepsilon_i$ are the real residuals in a random
-# order. We get those residuals from a local linear regression of earnings on the dose, which also
-# shows what height is realistic.
+# rises from 0 to 1 and returns to 0, so $a$ is the height in standard deviations of earnings. As in
+# notebook 3, we try a tent, which has a kink, and a rounded bump, which has $r = 2$. The errors
+# $\varepsilon_i$ are the real residuals in a random order. We get those residuals from a local
+# linear regression of earnings on the dose, which also shows what height is realistic.
 
 # %%
 unit_dose = ((data.weeks - data.weeks.min()) / np.ptp(data.weeks)).to_numpy()
@@ -345,8 +346,8 @@ print(f"height of the real curve: {real_height:.1f} standard deviations of earni
 
 # %% [markdown]
 # For each curve and each of three heights, we run 10 replications, and count those in which the
-# estimate of $r$ exceeds 1. The function `smoothness.stated_order` is the paper's estimator of $r$,
-# as we read it in notebook 3.
+# estimate of $r$ exceeds 1. The function `smoothness.stated_order` is the stated method's estimator
+# of $r$, as notebook 3 implements it.
 
 # %%
 curves = {
@@ -357,7 +358,8 @@ heights = [1, 3, 10]
 
 planted = pd.DataFrame(0, index=list(curves), columns=heights)
 for replication in range(10):
-    errors = stream(0, "planted curves", replication).permutation(residuals)
+    generator = stream(0, "planted curves", replication)  # a seeded NumPy random generator
+    errors = generator.permutation(residuals)
     for name, curve in curves.items():
         for height in heights:
             simulated = earnings.mean() + height * earnings.std() * curve + errors
@@ -384,7 +386,8 @@ planted.add_prefix("a = ")
 # - **Not reproduced:** our value is outside that tolerance.
 # - **Not determined by the data:** the result depends on an arbitrary choice such as a seed, or the
 #   check would have passed whatever the truth, or the data file lacks what the check needs.
-# - **No verdict:** the row records a setting, which no data could contradict.
+# - **No verdict:** the row records a setting, or the paper gives no value that is comparable with
+#   ours.
 #
 # For a claim made in words, we choose a measure and a threshold. The tolerances, the measures and
 # the thresholds are all ours, and we set them after seeing the results. First, here is the number
@@ -430,7 +433,8 @@ part_of_card("data")
 #
 # ### The published computation
 #
-# Six claims about the rules and the bandwidth are made in words. These are our measures of them.
+# The paper makes six claims in words: four about the rules' shape, and then two about the
+# bandwidth. These are our measures of them.
 #
 # - *Education matters most.* Move one covariate over its range, with the others at their medians,
 #   and record how many weeks the dose changes. The measure is the change for education minus the
@@ -443,8 +447,9 @@ part_of_card("data")
 # - *$h$ has a minor effect on $Q$.* For each $k$, take the range of the Rademacher $Q$ over $h$, as
 #   a percentage of its best value. The measure is the median over $k$.
 # - *The best $h$ grows with $k$.* Among all pairs of values of $k$, the share in which the larger
-#   $k$ has the larger $\hat h_k$, minus the share in which it has the smaller. We take the lowest
-#   value among the penalties that choose from more than one bandwidth.
+#   $k$ has the larger $\hat h_k$, minus the share in which it has the smaller. We report the lower
+#   of the two penalties' values. The published holdout run has only one bandwidth, so we leave it
+#   out.
 
 # %%
 part_of_card("published")
@@ -458,8 +463,9 @@ part_of_card("published")
 #   The level of their saved $Q$ is also not reproduced. Ours comes near it only if we leave out the
 #   bias term that their code subtracts (see notebook 6).
 # - **Not determined** are the two choices of $k$ and the Rademacher choice of $h$, which changed in
-#   the reruns. So is the order of smoothness. The code has its own estimator of $r$, which also
-#   never recognises the smooth curve at a height of one standard deviation.
+#   the reruns. So is the order of smoothness. The authors' code has its own estimator of $r$. In
+#   the same simulation, it too never recognises the smooth curve at a height of one standard
+#   deviation.
 #
 # The holdout $h$ has no verdict, because the authors' notebook reads the results for only that one
 # bandwidth.
@@ -471,7 +477,7 @@ part_of_card("stated")
 
 # %% [markdown]
 # No row here counts as reproduced. That is to be expected, because the stated method maximises
-# estimated welfare, whereas the published rule fits the observed doses. Three of the claims about
+# estimated welfare, whereas the published rule fits the observed doses. Three of the measures of
 # shape do meet our thresholds, but only because both rules are constant and have no shape. We count
 # those as not determined, like the holdout $k$ and the order of smoothness. The bandwidths have no
 # verdict, because our grid is in shares of the dose's range and the authors' is in weeks.
@@ -493,15 +499,15 @@ part_of_card("settings")[["paper", "ours"]]
 #
 # The stated method subtracts a bound on the kernel's bias, which is proportional to $V h^r$. The
 # constant $V$ measures how much the mean outcome varies with the dose. Notebook 3 describes three
-# changes of ours to that bound, and this section measures each of them on JTPA. The fits above do
-# not use the first change. They do use the second and the third.
+# changes of ours to that bound, and this section measures each of them on JTPA. The fits above
+# leave out the boundary correction, and use the other two changes.
 #
 # ### The boundary correction
 #
 # The paper's bound can miss the bias near the ends of the dose's range, and one week is at an end.
 # Our *boundary correction* enlarges $V$ to cover that bias. Would it change the rule? The table
-# shows the chosen bandwidth and the mean dose, both in weeks, with the paper's bound and with the
-# corrected one.
+# shows the chosen bandwidth and the mean dose, both in weeks, without the correction (the rows
+# labelled `paper`) and with it.
 
 # %%
 versions = {
@@ -532,7 +538,7 @@ stated_choices.round(1)
 # where $\hat\mu^{\text{FT}}(\xi)$ is the estimated Fourier transform of the mean outcome at the
 # frequency $\xi$. At high frequencies that estimate is pure sampling error, which does not decay.
 # So $\hat V$ grows with the square of the highest frequency that we include. The table compares
-# three upper limits on $\xi$.
+# three upper limits on $\xi$, each a function of the sample size $n$.
 #
 # 1. The paper prints $\log \xi \le \log^2 n$. For this limit we approximate $\hat V$ by $\xi^2$
 #    times the transform's standard error, at the highest frequency.
@@ -570,8 +576,8 @@ print(f"V of the curve itself / V after subtracting the line: {detrending_ratio:
 #
 # - The published computation reproduces the paper's average doses and the shape of its rules. The
 #   stated method, on the same data, gives everybody one week.
-# - The published choices of $h$ and $k$ change with the seed and the grid, and the estimate of
-#   smoothness would have been 1 even for a smooth curve. These data determine none of them.
+# - The published choice of $k$ changes with the seed, and that of $h$ with the grid. The estimate
+#   of smoothness would have been 1 even for a smooth curve. These data determine none of them.
 # - Reproducing a number does not support its interpretation. The next notebook asks what the data
 #   say about how long training should last.
 
@@ -615,7 +621,7 @@ print(f"V of the curve itself / V after subtracting the line: {detrending_ratio:
 #
 # **2. Break an assumption.** The paper interprets its rules' shape as showing who needs longer
 # training. That assumes that the shape comes from earnings. Shuffle the column `earnings` of
-# `data`, and compare the four measures of shape before and after. For a table `table`,
+# `data`, and compare the four measures of shape before and after. For a DataFrame `table`,
 # `published_pair(table, range(4, 6), 2, holdout, seed)` quickly fits the two published rules at the
 # paper's $k$. Pass both to `scorecard.shape_rows`, which yields one row for each claim, with its
 # name in `.id`, its measure in `.ours`, and whether it meets our threshold in `.holds`.

@@ -10,6 +10,7 @@ PAPERS_ROWS = "the paper's rows and dose"
 
 def the_three_cuts_leave_the_papers_sample(raw, remaining, data):
     assert raw.hour_train.min() >= 40
+    assert raw[jtpa.COVARIATES + jtpa.CONTROLS].notna().all(axis=None)
     assert list(remaining.values())[-1] == len(data) == 2740
 
 
@@ -90,5 +91,5 @@ def the_sample_has_the_roles_and_scales_described(sample, characteristics):
 
 
 def the_status_quo_is_about_eleven_weeks(net_earnings, data):
-    assert round(net_earnings.mean(), -2) == 14_600
+    assert round(net_earnings.mean(), -1) == 14_650
     assert round(data.weeks.mean()) == 11

@@ -75,8 +75,9 @@ tests = stored.read(theorems.RESULTS)  # study 2: a row for each replication and
 
 count = min(rerun, 1) if quick else rerun
 for name, module, table in [("Study 1", study, results), ("Study 2", theorems, tests)]:
-    cases = table[list(module.Case._fields)].drop_duplicates()
-    picked = cases.sample(count, random_state=seed, weights=cases.n**-3.0)
+    identifiers = list(module.Case._fields)  # the columns that identify a replication
+    cases = table[identifiers].drop_duplicates()
+    picked = cases.sample(count, random_state=seed, weights=cases.n**-3.0)  # favours a small n
     module.STUDY.check(picked, run.workers, tolerance=2e-4)
     print(f"{name}: {len(cases):,} replications stored, {len(picked)} run again and matched")
 
@@ -107,8 +108,8 @@ for name, module, table in [("Study 1", study, results), ("Study 2", theorems, t
 # $$
 #
 # People with a high $C$ or $X_1$ have both higher doses and higher outcomes, so the dose is
-# confounded. The methods must estimate $f$. Here is the code for one design, *wave*, in which the
-# best dose rises and falls with $X_1$.
+# confounded. A larger $\bar a$ confounds it more. The methods must estimate $f$. Here is the code
+# for one design, *wave*, in which the best dose rises and falls with $X_1$.
 
 
 # %%
@@ -175,10 +176,9 @@ regret_of_half.round(3).to_frame("regret")
 # | lopsided | $-b v^2 / (1 + 2 v^2)$, with $b = 9$ if $v > 0$ and 3 otherwise |
 # | spike | $1.5 / (1 + (v / 0.15)^2) - 1.5$ |
 #
-# The noise is normal with $\sigma = 1$, and $\bar a = 0.7$, with four exceptions. *Valley* has
-# Student's $t$ noise with 4 degrees of freedom, *corner* has $\bar a = 0.9$, *wave* has
-# $\sigma = 1.5$, and *product* has $\sigma = 0.7$. The lattice has 33 × 5 points, or 17 × 9 in
-# *product*.
+# Unless stated here, the noise is normal, $\sigma = 1$ and $\bar a = 0.7$. *Valley* has Student's
+# $t$ noise with 4 degrees of freedom, *corner* has $\bar a = 0.9$, *wave* has $\sigma = 1.5$, and
+# *product* has $\sigma = 0.7$. The lattice has 33 × 5 points, or 17 × 9 in *product*.
 
 # %% tags=["slide: The best rule in each of eight designs (synthetic)"]
 fig, axes = plt.subplots(2, 4, figsize=(8.5, 3.8), sharex=True, sharey=True)
@@ -195,8 +195,8 @@ run.show(fig, alt="The best rule of each of eight designs: flat, straight, stepp
 # %% [markdown]
 # Four of the best rules are linear or nearly so: *constant*, *linear*, *kinked* and *product*.
 # (*Kinked* is named after its response.) The other four need a flexible class of rules. We used the
-# top row, the *development* designs, while developing our cross-validation. The bottom row, the
-# *confirmation* designs, played no part in that.
+# top row, the *development* designs, while developing the cross-validation that is described below.
+# The bottom row, the *confirmation* designs, played no part in that.
 
 # %% [markdown] tags=["slide: The paper's two penalties"]
 # ### The methods
@@ -211,7 +211,7 @@ run.show(fig, alt="The best rule of each of eight designs: flat, straight, stepp
 # - $\hat W$ is the rule's estimated welfare, in sample.
 # - $\hat R$, the *Rademacher term*, bounds overfitting. It is twice the highest welfare that the
 #   class attains when each person's contribution gets a random sign.
-# - $\tau$ allows for comparing many pairs.
+# - $\tau$ offsets the optimism of picking the best of many pairs.
 # - The *bias term* bounds the kernel's bias.
 #
 # That is the *Rademacher penalty*. The *holdout penalty* replaces $\hat W - \hat R$ by welfare
@@ -231,19 +231,19 @@ run.show(fig, alt="The best rule of each of eight designs: flat, straight, stepp
 # the bias at the ends of the dose's range.
 
 # %% [markdown]
-# Why have two versions of CV? Ordinary CV has two advantages over the penalty. It may *fit* rules
-# with a renormalised kernel, which is rescaled to integrate to one inside the dose's range. It may
-# also *evaluate* rules with a better outcome model than the one that fitted them. CV on equal terms
-# has neither advantage. Both versions evaluate all their candidates with one common held-out
-# estimator, so they need no bias term. That estimator uses a renormalised kernel in the version on
-# equal terms too.
+# Ordinary CV has two advantages over the penalty. It may *fit* rules with a renormalised kernel,
+# which is rescaled to integrate to one inside the dose's range. It may also *evaluate* rules with a
+# better outcome model than the one that fitted them. CV on equal terms has neither advantage. Each
+# version evaluates all its rules with a single estimator of welfare, whatever their $h$, and so
+# needs no bias term. In both versions, that estimator has a renormalised kernel.
 #
-# Every method uses the doubly robust score, the paper's grid of bandwidths, and the paper's class
-# of rules with $k$ = 1, 2, 4 or 8. (With no options, `learn_policy` runs a different search, which
-# [notebook 9b](09b_untidy.ipynb) tests.) The Rademacher term averages 10 draws of the signs in each
-# fold. The bias term is $1.1 \hat B(h)$, where $\hat B(h)$ is the paper's estimated bound, with
-# [two changes to its estimator](../docs/replication.md#the-estimator-of-smoothness-as-printed) that
-# we found necessary. It has no boundary correction unless a row says so.
+# Every method uses the doubly robust score of [notebook 2](02_nuisance_fitting.ipynb), the paper's
+# grid of bandwidths, and the paper's class of rules with $k$ = 1, 2, 4 or 8. (With no options, the
+# library's `learn_policy` runs a different search, which [notebook 9b](09b_untidy.ipynb) tests.)
+# The Rademacher term averages 10 draws of the signs in each cross-fitting fold. The bias term is
+# $1.1 \hat B(h)$, where $\hat B(h)$ is the paper's estimated bound, with [two changes to its
+# estimator](../docs/replication.md#the-estimator-of-smoothness-as-printed) that we found necessary.
+# It has no boundary correction unless a row says so.
 #
 # The score needs an *outcome model* $\hat m(t, x)$, which estimates the mean outcome given the dose
 # and a person's characteristics. We ran each design with three of them:
@@ -253,11 +253,11 @@ run.show(fig, alt="The best rule of each of eight designs: flat, straight, stepp
 # - the *flexible* model is the library's automatic choice, which the stored table calls `default`.
 #
 # The flexible model and the estimator of $f$ are ours, so this study is an **extension** of the
-# paper. We use $n$ = 4,000 throughout, and the flexible model unless we say otherwise. (The stored
-# table also has other sample sizes.)
+# paper. We use $n$ = 4,000 throughout, and the flexible model unless we say otherwise.
 
 # %%
-middle = results[results.n == 4000].replace({"model": {"default": "flexible"}})
+middle = results[results.n == 4000]  # the middle one of three sample sizes
+middle = middle.replace({"model": {"default": "flexible"}})
 flexible = middle[middle.model == "flexible"]
 replications = flexible.groupby("design").size()
 print(f"Designs: {len(replications)}; replications of each: {replications.min()}")
@@ -280,7 +280,7 @@ print(f"Designs: {len(replications)}; replications of each: {replications.min()}
 # $$
 #
 # Here is that ratio for the Rademacher penalty and CV. In the stored table, each method has a
-# column that holds its regret.
+# column that holds its regret, and the column `repetition` is $j$.
 
 # %%
 pooled = flexible.groupby("repetition")[["rademacher", "cv"]].mean()
@@ -294,7 +294,7 @@ ratio_both_ways = pd.DataFrame(
 ratio_both_ways.round(2)
 
 # %% [markdown]
-# From here on we use `views.ratio`, and write each standard error in brackets.
+# From here on we use `views.ratio`, and "the penalty" means the Rademacher penalty.
 
 
 # %% tags=["slide: The Rademacher penalty against cross-validation (synthetic)"]
@@ -318,15 +318,15 @@ main_ratios.to_frame("ratio of mean regrets")
 # regret of CV. It does only a little better than no penalty.
 
 # %% [markdown]
-# Neither the boundary correction nor equal terms changes that conclusion. It contradicts no
-# theorem, because the theorems bound the penalty's regret and do not say that no other method has
-# less. But the pooled ratios hide large differences between the designs.
+# The ratio is still about three with the boundary correction, and against CV on equal terms. This
+# result contradicts no theorem: the theorems bound the penalty's regret, and another method may
+# have less. But the pooled ratios hide large differences between the designs.
 #
 # ### Where does the penalty lose?
 #
-# The first two columns divide the Rademacher penalty's mean regret by that of no penalty, and by
-# that of CV on equal terms. The next two are the mean $k$ that the penalty and CV on equal terms
-# choose. The last is the design's share of the total gap in regret between those two methods.
+# The next table has a row for each design. It includes the mean $k$ that each method chooses. The
+# "gap" is the penalty's regret minus that of CV on equal terms, and the last column is each
+# design's share of the total gap.
 
 # %% tags=["slide: Where does the penalty lose? (synthetic)"]
 each_design = flexible.groupby("design")
@@ -342,8 +342,8 @@ by_design = pd.DataFrame(
 by_design.sort_values("% of gap", kind="stable").rename_axis(None)
 
 # %% [markdown] tags=["slide"]
-# > **Question.** The table compares the penalty's regret, and its mean $k$, with those of CV on
-# > equal terms. Where does the penalty lose most, and which $k$ does it choose there?
+# > **Question.** The first two columns divide the penalty's regret by that of no penalty, and of CV
+# > on equal terms. Where does the penalty lose most, and which $k$ does it choose there?
 
 # %% [markdown]
 # The penalty usually keeps the simplest class, $k = 1$, and in seven designs it does better than no
@@ -371,7 +371,7 @@ levels.loc[["constant", "linear", "kinked", "product", "wave"]].round(3)
 # At a given bandwidth, the penalty prefers $k = 4$ to $k = 1$ only if $\hat W$ rises by more than
 # $\hat R + \tau$ does. (The bias term does not depend on $k$.) The next table shows the mean rise
 # in each quantity from $k = 1$ to $k = 4$, together with the rise in true welfare $W$. We measure
-# them at the chosen bandwidth, or at the nearest one that admits $k = 4$.
+# them at the chosen bandwidth, or at the nearest one at which the paper's grid allows $k = 4$.
 
 # %% tags=["slide: How much each term rises from k = 1 to k = 4 (synthetic)"]
 rises = findings.step_in_complexity(flexible)
@@ -382,13 +382,13 @@ rises.rename_axis(None)
 # > more than the Rademacher term and $\tau$ together?
 
 # %% [markdown]
-# The class $k = 4$ is truly better in four designs, but estimated welfare outgrows the penalty only
-# in *corner*. The Rademacher term is the main reason: it rises at least five times as much as
-# $\tau$. It is built as an upper bound, twice what the best rule in the class gains from pure
-# noise. The fitted rule's actual optimism, which is the difference between the first two columns,
-# rises far less. CV estimates each rule's welfare instead of bounding it, so it needs no such
-# margin. In *wave* there is a second cause: at the chosen bandwidth, estimated welfare rises by
-# less than true welfare does.
+# The class $k = 4$ is truly better in four designs, but only in *corner* does estimated welfare
+# rise by more than $\hat R + \tau$. The Rademacher term is the main reason: it rises at least five
+# times as much as $\tau$. That term is an upper bound on a rule's *optimism*, which is estimated
+# welfare minus true welfare. The actual rise in optimism (the second column minus the first) is far
+# smaller. CV estimates each rule's welfare instead of bounding it, so it needs no such margin. In
+# *wave* there is a second cause: at the chosen bandwidth, estimated welfare rises by less than true
+# welfare does.
 #
 # To check this explanation, we alter the terms of the penalty, and choose again among the same
 # fitted rules. The rows that start with a dash are these alterations. The first three columns are
@@ -402,11 +402,11 @@ altered.columns = ["all", "without wave", "wrong model", "mean k", "mean h"]
 altered
 
 # %% [markdown]
-# - Dropping $\tau$ changes little. So does dropping the bias term, unless the outcome model is
-#   wrong.
-# - Halving the Rademacher term closes about half of the gap, but only because of *wave*. On the
-#   other designs, mean regret rises. Small bandwidths are now penalised less, and the bias term
-#   favours them, so the chosen $h$ falls.
+# - Over all designs, dropping $\tau$ changes little. So does dropping the bias term, unless the
+#   outcome model is wrong.
+# - Halving the Rademacher term closes about half of the gap, but only because of *wave*. Over the
+#   other designs, mean regret rises. The Rademacher term also penalises small bandwidths, so
+#   halving it lowers the chosen $h$.
 # - Dropping the Rademacher term is no remedy. A very flexible rule at a very small bandwidth then
 #   wins and fits the noise, as it does with no penalty.
 # - Half the Rademacher term, with no other term, is the best of the alterations. Do not take that
@@ -420,12 +420,12 @@ altered
 # Is a search over $(h, k)$ worth the trouble? The last three rows of the next table are baselines
 # that do without one.
 #
-# - The *outcome model alone*, or *plug-in rule*, gives people with the covariates $x$ the dose that
-#   maximises their mean $\hat m(t, x)$.
+# - The *outcome model alone*, or *plug-in rule*, gives each person the dose that maximises
+#   $\hat m$, averaged over the people who have the same covariates.
 # - The *linear rule at a fixed $h$* maximises an inverse-propensity-weighted (IPW) estimate of
-#   welfare, with $k = 1$ and Silverman's bandwidth. It follows [Kallus and Zhou
-#   (2018)](../docs/references.md#kallus-and-zhou-2018), who, as the paper describes them, fix the
-#   class and do not choose the bandwidth from the data.
+#   welfare, with $k = 1$ and Silverman's bandwidth. It follows the paper's description of [Kallus
+#   and Zhou (2018)](../docs/references.md#kallus-and-zhou-2018): the class is fixed, and the
+#   bandwidth is not tuned.
 # - The *best constant dose* is computed from the true design, with no estimation.
 #
 # Each entry is 1,000 times the mean regret over the eight designs. There is a column for each
@@ -476,7 +476,7 @@ print(f"Mean error of estimated welfare: {welfare_errors.mean():.3f} ({welfare_e
 # %% [markdown]
 # The interval for welfare misses in 4 of the 24 replications, and the estimate is too low on
 # average. So it may be biased downward here, although 24 replications are too few to be sure.
-# [Notebook 9b](09b_untidy.ipynb) tests the same estimator on many more.
+# [Notebook 9b](09b_untidy.ipynb) tests these intervals on many more replications.
 #
 # ## Study 2: testing the theorems
 #
@@ -496,8 +496,9 @@ print(f"Mean error of estimated welfare: {welfare_errors.mean():.3f} ({welfare_e
 #
 # So outcomes are bounded, the density is at least 0.3, and $C$ confounds the dose. Recall from
 # [notebook 3](03_bias_bound.ipynb) that the bound on the kernel's bias is $B(h) \propto V h^r$.
-# Here $r$ is the order of smoothness of the dose-response curve, and $V$ is the total variation of
-# its $r$-th derivative. We know both for each of the three responses $g$ below.
+# Here $r$ is the order of smoothness of the dose-response curve, and $V$ is the *total variation*
+# of its $r$-th derivative: the sum of all that derivative's rises and falls. We know both for each
+# of the three responses $g$ below.
 #
 # | Design | $\pi^\star(x)$ | Response | $r$ |
 # |---|---|---|---|
@@ -511,11 +512,11 @@ print(f"Mean error of estimated welfare: {welfare_errors.mean():.3f} ({welfare_e
 #   units. Its kinks make $r = 1$. It is asymmetric, so smoothing moves its peak in proportion to
 #   $h$. Regret should therefore fall at about the theorems' rate, and not much faster.
 # - The **rounded roof** replaces each side of the roof by two parabolas, so that the slope is
-#   continuous and only the curvature jumps. It is twice as wide, because with $r = 2$ the paper's
-#   grid stops at larger bandwidths.
+#   continuous and only the curvature jumps. We made it twice as wide, because the smallest
+#   bandwidth on the paper's grid is larger when $r = 2$.
 # - The **hump** is proportional to $t^2 (1 - t)^2 (0.5 + t)$. It has $\sigma = 0.1$, where the
-#   other designs have $\sigma = 1$. We built it so that the paper's estimator of $r$ has a chance
-#   to succeed.
+#   other designs have $\sigma = 1$. The low noise gives the paper's estimator of $r$ a chance to
+#   succeed.
 
 # %%
 doses = np.linspace(0, 1, 201)
@@ -533,12 +534,11 @@ run.show(fig, alt="Three dose-response curves that peak at 1.5 and are zero at b
 # All three responses are zero at both ends of the dose's range. The section on prediction 5
 # explains why that matters.
 #
-# Two designs violate one assumption. Write $\mu(t)$ for the mean outcome given the dose. The
-# paper's Assumption 5(2) says that no person's dose-response curve has more total variation than
-# $\mu$. In *line* and *curve*, people's curves peak at different doses, so their average is flatter
-# than any one of them, and the assumption fails. Theorem 1(1) is given the true $V$, and so does
-# not need it. For the other procedures, these two designs test whether the results survive without
-# it.
+# Two designs violate one assumption. Write $\mu(t)$ for the mean outcome among people with the dose
+# $t$. The paper's Assumption 5(2) says that no person's dose-response curve has more total
+# variation than $\mu$. In *line* and *curve*, people's curves peak at different doses, so their
+# average is flatter than any one of them, and the assumption fails. The assumption is needed only
+# when $V$ is estimated, and these two designs test whether the results survive without it.
 
 # %% [markdown] tags=["slide: Study 2: the procedures that we test"]
 # ### The procedures
@@ -554,13 +554,13 @@ run.show(fig, alt="Three dose-response curves that peak at 1.5 and are zero at b
 # | Corollary 1 | IPW | holdout | estimated |
 # | Theorem 2 | doubly robust | Rademacher | estimated |
 #
-# Two *negative controls* should fail our tests. They are Theorem 1(1) with $h$ fixed, and Theorem
-# 1(1) with no penalty.
+# Two *negative controls*, which no theorem covers, should fail our tests. They are Theorem 1(1)
+# with $h$ fixed, and Theorem 1(1) with no penalty.
 
 # %% [markdown]
-# The theorems do not cover the negative controls, which are there to show that a test can fail. The
-# tables have two more kinds of row. *Theorem 2, r known* is given the true $r$, and still estimates
-# $V$. Rows marked *corrected* add our boundary correction, which no other row has.
+# In the table `tests`, the column `arm` names the procedure. We also ran some variants. *Theorem 2,
+# r known* is given the true $r$, and still estimates $V$. Those marked *corrected* add our boundary
+# correction.
 #
 # Theorem 2's procedure estimates $f$ by nearest neighbours, and the outcome model by the
 # partitioned regression of the paper's appendix. We assume that these converge as fast as the
@@ -580,18 +580,18 @@ replication_counts
 #
 # | Prediction | It is missed if |
 # |---|---|
-# | 1. The rate | regret falls with $n$ more slowly than the theorems' bound |
+# | 1. The rate | regret falls with $n$ more slowly than the theorems' rate |
 # | 2. No overstatement | $\hat Q$ often exceeds true welfare, however large $n$ is |
-# | 3. The oracle inequality | regret often exceeds the inequality's right side |
+# | 3. The oracle inequality | regret often exceeds the theorems' bound on it |
 # | 4. The Rademacher bound | $\hat R$ grows relative to its theoretical bound |
 # | 5. The bias bound | the bias term is less than the true bias |
 
 # %% [markdown] tags=["slide: The predicted rate"]
 # ### Prediction 1: the rate
 #
-# Let $r$ be the order of smoothness of the dose-response curve: 1 if the curve has a kink, and 2 if
-# only its curvature jumps. If the best rule is in the simplest class, the theorems bound regret by
-# a multiple of
+# The rate depends on the dose-response curve's order of smoothness $r$, which is 1 if the curve has
+# a kink, and 2 if only its curvature jumps. If the best rule is in the simplest class, the theorems
+# bound regret by a multiple of
 #
 # $$
 # n^{-r / (2r + 1)}.
@@ -599,17 +599,18 @@ replication_counts
 #
 # So the slope of log mean regret on $\log n$ should be −1/3 for $r = 1$ and −2/5 for $r = 2$, or
 # steeper. The prediction is *missed* if the slope is flatter by more than two standard errors. We
-# test it on five new designs, built for the theorems.
+# run this test on each of study 2's five designs.
 
 # %% [markdown]
-# In the design *curve*, the best rule is in no class, and the predicted slope is −2/7, as the
-# second exercise of [notebook 5b](05b_theory.ipynb) shows. The figure has two of the designs. Its
-# bars extend two standard errors each way. Only the slope of the dashed line matters, and not its
-# height.
+# In the design *curve*, the best rule is quadratic, so no piecewise-linear class contains it. There
+# the predicted slope is −2/7, as the second exercise of [notebook 5b](05b_theory.ipynb) shows. The
+# figure shows two other designs. Its bars extend two standard errors each way. Only the slope of
+# the dashed line matters, and not its height.
 
 # %% tags=["slide: Does regret fall at the predicted rate? (synthetic)"]
 PAPERS = ["Theorem 1(1)", "Theorem 1(2)", "Corollary 1", "Theorem 2"]
 CONTROLS = ["control: h fixed", "control: no penalty"]
+sizes = np.sort(tests.n.unique())
 
 
 def plot_regret(ax, name):
@@ -625,7 +626,6 @@ def plot_regret(ax, name):
     ax.set_xticks([], minor=True)
 
 
-sizes = np.sort(tests.n.unique())
 fig, axes = plt.subplots(1, 2, figsize=(9, 3.6))
 plot_regret(axes[0], "constant")
 plot_regret(axes[1], "hump, r = 2")
@@ -668,11 +668,12 @@ slope_table.rename_axis(index=None, columns=None)
 # The first four rows are the paper's procedures. They meet the predicted rate in 13 of the 20
 # tests.
 #
-# - With $r = 1$, they meet it in 10 of 12 tests, including all four on *constant*, where every
-#   assumption holds. The two misses, both on *line*, are narrow.
+# - With $r = 1$, they meet it in 10 of 12 tests, including all four on *constant*, which satisfies
+#   Assumption 5(2). The two misses, both on *line*, are narrow.
 # - With $r = 2$, they meet it in only 3 of 8 tests. On the hump, the three IPW procedures miss,
 #   even Theorem 1(1), which knows $r$. That refutes nothing: their regret is tiny from the start,
-#   and an upper bound allows it to stay flat for a while. We return to the rounded roof below.
+#   and an upper bound allows it to stay flat for a while. The other two misses are on the rounded
+#   roof (*constant, r = 2*).
 # - With $h$ fixed, regret stops falling on the four designs with a roof, so the test can fail. On
 #   the hump a fixed bandwidth does well, because smoothing barely moves the peak.
 # - With no penalty, regret is usually higher. But it still meets the rate on three designs, because
@@ -707,11 +708,11 @@ adaptation
 # On the hump, the estimator always finds $r = 2$, so the procedure does exactly as well as if it
 # knew $r$. (Its steep slope there comes entirely from the step from 1,000 to 4,000 people.)
 #
-# On the rounded roof, the estimate is always $r = 1$, because that curve still looks kinked at the
-# frequencies that the estimator uses. The procedure then chooses smaller bandwidths than it would
-# with $r$ known. Its regret first falls and then rises, so it misses the rate, as does Corollary
-# 1's. With $r$ known, regret starts higher and falls faster than predicted. Knowing $r$ therefore
-# helps only at the largest sample size.
+# On the rounded roof, the estimate is always $r = 1$, because the estimator reads $r$ from the
+# curve's Fourier transform, and at the frequencies that it uses, this curve looks kinked. The
+# procedure then chooses smaller bandwidths than it would with $r$ known. Its regret first falls and
+# then rises, so it misses the rate. With $r$ known, regret starts higher and falls faster than
+# predicted, so knowing $r$ helps only at the largest sample size.
 #
 # ### Prediction 2: no overstatement
 #
@@ -721,7 +722,8 @@ adaptation
 # percentage of replications in which $\hat Q > W(\hat\pi)$, pooled over the designs.
 
 # %%
-overstatement = theorem_tests.shares(tests, "overstated > 0", "n")
+# The column `overstated` is Q minus true welfare.
+overstatement = theorem_tests.shares(tests, "overstated > 0", across="n")
 overstatement.rename_axis(None)
 
 # %% [markdown]
@@ -734,9 +736,10 @@ overstatement.rename_axis(None)
 #
 # ### Prediction 3: the oracle inequality
 #
-# The constant in the theorems' inequality is far too large for any simulation to violate it. So we
-# test a stricter form of our own. The proof's bound has two terms of the size of $\hat R$, and a
-# remainder. Ours has $\hat R$ once, and no remainder:
+# The theorems' *oracle inequality* bounds regret by the smallest sum of errors that any $(h, k)$
+# attains. Its constant is far too large for a simulation to violate it. So we test a stricter form
+# of our own. The proof's bound has two terms of the size of $\hat R$, and a remainder. Ours has
+# $\hat R$ once, and no remainder:
 #
 # $$
 # \begin{aligned}
@@ -765,19 +768,21 @@ print(f"Median of regret divided by the bound: {share_of_bound.median():.2f}")
 # ### Prediction 4: the Rademacher bound
 #
 # The proof goes on to bound $\hat R_{h,k}$ by a constant times $\sqrt{\text{VC}_k / (nh)}$, where
-# $\text{VC}_k$ is the Vapnik–Chervonenkis dimension of the class. So the ratio
+# $\text{VC}_k$ is the Vapnik–Chervonenkis dimension of the class, a measure of its complexity. So
+# the ratio
 #
 # $$
 # \max_{h,k} \frac{\hat R_{h,k}}{\sqrt{\text{VC}_k / (n h)}}
 # $$
 #
-# should stay bounded as $n$ grows. The prediction is **missed** if the slope of the logarithm of
-# its mean on $\log n$ is positive by more than two standard errors. We run that test for each of
-# the three procedures on each of the five designs. The table shows the mean ratio, pooled over the
-# designs.
+# should stay bounded as $n$ grows. We regress the logarithm of the mean ratio on $\log n$. The
+# prediction is **missed** if the slope is more than two standard errors above zero. We run that
+# test for each of the three procedures on each of the five designs. The table shows the mean ratio,
+# pooled over the designs.
 
 # %%
-growth = theorem_tests.slopes(bounded, "constant", ceiling=0)  # the column that holds the ratio
+# The column `constant` holds the ratio, and `ceiling` is the highest slope that is predicted.
+growth = theorem_tests.slopes(bounded, "constant", ceiling=0)
 print(f"Tests missed: {(growth.verdict == theorem_tests.MISSED).sum()} of {len(growth)}")
 print(f"Largest slope: {growth.slope.max():.2f}")
 
@@ -801,15 +806,15 @@ errors = scaled.sem().map(" ({:.2f})".format)
 
 # %%
 with_ipw = tests.dropna(subset="bias_cover")  # the bias term divided by the largest bias
-bias_covered = theorem_tests.shares(with_ipw, "bias_cover >= 1", "design")
+bias_covered = theorem_tests.shares(with_ipw, "bias_cover >= 1", across="design")
 bias_covered.rename_axis(index=None, columns=None)
 
 # %% [markdown]
 # Prediction 5 is met when $V$ is known, and on the three designs in which everybody has the same
-# dose-response curve. On *line* and *curve*, which violate Assumption 5(2), **the estimated bound
-# seldom covers the bias**. It is estimated from $\mu$, which is smoother there than any one
-# person's curve. Our boundary correction enlarges the bound and so covers more often, although it
-# was not designed for this problem.
+# dose-response curve. On *line* and *curve*, which violate Assumption 5(2), **the estimated bias
+# term is usually too small**. It is estimated from $\mu$, which is smoother there than any one
+# person's curve. Our boundary correction enlarges the term and so helps, although it was not
+# designed for this problem.
 #
 # As we read the paper's lemma on the bias, it needs two amendments, and we built both into this
 # study.
@@ -835,8 +840,8 @@ two_definitions.rename_axis("total variation").round(2)
 
 # %% [markdown]
 # With the paper's definition, the bound is well under the true bias. With the derivative's total
-# variation, it is about twice the true bias. The paper's *estimator* of $V$ is the same under
-# either definition, so this amendment does not affect it.
+# variation, it is about twice the true bias. This amendment does not affect the paper's *estimator*
+# of $V$, which is the same under either definition.
 #
 # ### The verdicts
 #
@@ -863,9 +868,9 @@ two_definitions.rename_axis("total variation").round(2)
 # - State what would contradict a prediction, and include a procedure that should fail.
 
 # %% [markdown]
-# Two further lessons concern the models. With a good outcome model the plug-in rule is a strong
-# baseline, and the doubly robust score protects against a bad one. The estimator of $r$ works only
-# when the curve's smoothness is visible above the noise.
+# Two further lessons concern the estimated models. With a good outcome model the plug-in rule is a
+# strong baseline, and the doubly robust score protects against a bad one. The estimator of $r$
+# works only when the curve's smoothness is visible above the noise.
 
 # %% [markdown] tags=["lesson"]
 # ## Further reading
@@ -894,7 +899,8 @@ two_definitions.rename_axis("total variation").round(2)
 # checks this with gamma-distributed regrets.
 #
 # ```python
-# N = int(np.ceil(2 * (24 * 0.5 / np.log(16)) ** 2))
+# target_se = (1 / 3 - 1 / 4) / 2
+# N = int(np.ceil(2 * (0.5 / (target_se * np.log(16))) ** 2))
 # draws = np.random.default_rng(seed).gamma(4, 1 / 4, (2, 10_000, N))  # mean 1, sd 0.5
 # mean_regret = draws.mean(axis=2)
 # error = np.std(np.log(mean_regret[1] / mean_regret[0]) / np.log(16))
@@ -921,8 +927,8 @@ two_definitions.rename_axis("total variation").round(2)
 # ```
 #
 # Where everybody has the same curve, the ratio is above 1. On *line* and *curve* it is under 1 at
-# every $n$. People's peaks average out of $\mu$, and a larger sample only estimates that same $\mu$
-# more precisely.
+# every $n$. Averaging over people flattens the peaks in $\mu$, and a larger sample only estimates
+# that same $\mu$ more precisely.
 #
 # </details>
 #
@@ -936,7 +942,7 @@ two_definitions.rename_axis("total variation").round(2)
 # <details><summary>Solution</summary>
 #
 # ```python
-# change = 1000 * (middle.renormalised - middle.rademacher)
+# change = 1000 * (middle.renormalised - middle.rademacher)  # in thousandths
 # paired = change.groupby(middle.model).agg(["mean", "sem"])
 # print(paired.round(1))
 # z = paired["mean"] / paired["sem"]

@@ -9,13 +9,15 @@
 # %% [markdown]
 # # 9b. The default estimator against baselines
 #
-# **Paper:** none. The *default estimator* is what `learn_policy` runs when you give it no options.
-# It is this project's own extension, and the paper's theorems do not cover it. So the evidence for
-# it is a simulation study, which this notebook reports.
+# **Paper:** none. The *default estimator* is what the library's `learn_policy` runs when you give
+# it no options. It learns a *rule*, which assigns each person a dose. The estimator is this
+# project's own extension, and the paper's theorems do not cover it. So the evidence for it is a
+# simulation study, which this notebook reports.
 #
-# **The default almost always chooses the bandwidth $h = 1$.** Its rule is then a *plug-in rule*:
-# the rule that a regression of the outcome on the dose and covariates predicts to do best. The
-# doubly robust score serves to check that rule, and to estimate its value.
+# **The default almost always chooses the bandwidth $h = 1$,** the whole range of doses. Its rule is
+# then a *plug-in rule*: the rule that a regression of the outcome on the dose and covariates
+# predicts to do best. The doubly robust score of notebook 2 serves to check that rule, and to
+# estimate the mean outcome under it.
 #
 # **Goals.** Afterwards you can
 #
@@ -114,8 +116,9 @@ pd.DataFrame({"mean, by hand": clean.mean(), "mean, library": library_sample.mea
 # ### Why these data are hard
 #
 # The paper's method maps each variable to $[0, 1]$ by its smallest and largest values. On that
-# scale, the knots of a piecewise-linear rule are equally spaced, and one bandwidth serves all
-# doses. Here is the percentage of people who fall in the lowest tenth of each variable's range.
+# scale, the knots of a piecewise-linear rule (the points where it bends) are equally spaced, and
+# one bandwidth serves all doses. Here is the percentage of people who fall in the lowest tenth of
+# each variable's range.
 
 # %%
 skewed = clean[["income", "t"]]
@@ -167,11 +170,11 @@ print(f"Regret of giving everybody the dose 100: {regret(100):.2f}")
 # %% [markdown]
 # ### Three rules from the same sample
 #
-# We first search the paper's grid of bandwidths and its class of rules, on the data as they come.
-# (That search chooses $h$ and $k$ by our cross-validation, and not by the paper's penalties. To
-# save time, its optimiser runs at a fifth of the usual effort.) We then run the default. When the
-# default drops an outlying outcome, it also learns the rule with that outcome kept, and stores it
-# as `fit.other_way`.
+# The first rule comes from the paper's grid of bandwidths $h$ and its class of rules with $k$
+# linear segments per covariate, with the 9999 kept. (We choose $h$ and $k$ by our cross-validation,
+# and not by the paper's penalties. To save time, the optimiser runs at a fifth of the usual
+# effort.) The other two come from the default. It drops the 9999, but also learns a rule with that
+# outcome kept, and stores it as `fit.other_way`.
 
 # %%
 options = dict(
@@ -181,7 +184,7 @@ options = dict(
     controls=["c"],
     evaluation_folds=0,  # skips the confidence intervals, to save time
     seed=seed,
-    **run.options,
+    **run.options,  # parallel workers, the cache and progress bars
 )
 grid_fit = cpl.learn_policy(data, search="grid", outliers="keep", effort=0.2, **options)
 fit = cpl.learn_policy(data, **options)
@@ -205,14 +208,16 @@ run.show(
 )
 
 # %% [markdown]
-# The figure shows each rule for a rural 44-year-old with one child. On the paper's grid, the
-# learned rule is worse than the status quo. The default's rule is close to the best one. If the
-# default must keep the 9999, it gives everybody the same dose, and loses much of the possible gain.
-# So a single row out of 2,000 can decide the rule.
+# The figure shows each rule for a rural 44-year-old with one child. The rule from the paper's grid
+# gives far too high a dose, and its regret above 1 means that it is worse than the status quo. The
+# default's rule is close to the best one. If the default must keep the 9999, it gives everybody the
+# same dose, and loses over a third of the possible gain. So a single row out of 2,000 can decide
+# the rule.
 #
 # This is one sample, and the grid search differs from the default in several ways at once.
 # [Notebook 12](12_a_field_trial.ipynb) makes those changes one at a time. Here is the default's own
-# summary, which names the outlier and reports both rules.
+# summary, which names the outlier and reports both rules. The next section explains the search that
+# it describes.
 
 # %%
 fit
@@ -227,8 +232,8 @@ fit
 #
 # **Step 1. Preprocess the data.** A value that lies far beyond all the others is named in a
 # warning. An outlying outcome is dropped only if it is plainly an error, like the code 9999,
-# because a real tail is part of the mean that we want to maximise. A skewed dose or covariate $q$
-# is replaced by
+# because a genuine extreme outcome is part of the mean that we want to maximise. A skewed dose or
+# covariate $q$ is replaced by
 #
 # $$
 # \operatorname{asinh}\big((q - q_0) / q_1\big),
@@ -257,9 +262,9 @@ fit
 # The kernel $K(u)$ is 1 for $\lvert u \rvert \le 1$, and falls linearly to 0 at
 # $\lvert u \rvert = 2$. The bandwidth $h$ is a share of the transformed dose's range. The paper's
 # score, in notebook 2, divides the kernel by $h \hat f(T_i \mid X_i)$, where $f$ is the dose's
-# conditional density. This score divides by the kernel's own conditional mean. So its weights
-# average one even at an end of the range, next to a gap in the doses, or at a dose that many people
-# share. It also takes the residual at the observed dose $T_i$, where the paper takes it at $p$.
+# conditional density. The default's score divides by the kernel's estimated conditional mean. So
+# its weights average one even at an end of the range, next to a gap in the doses, or at a dose that
+# many people share. The residuals differ too: the paper's is $Y_i - \hat m(p, X_i)$.
 #
 # At $h = 1$, every weight is 1, so the residual term does not depend on $p$. Maximising the mean
 # score then gives the **plug-in rule**, which is the rule in the class that maximises
@@ -278,16 +283,17 @@ fit
 #
 # - $\hat W_m$ is the welfare that $\hat m$ predicts for those held-out doses.
 # - $\hat D$ is the candidate's mean residual term $w_i e_i$, minus that of the best plug-in
-#   candidate. Both use weights with $h = 0.08$. The function $S$ shrinks $\hat D$ toward zero by
-#   2.5 of its standard errors, and is zero if $\hat D$ is smaller than that. This is the **doubly
+#   candidate. These weights use $h = 0.08$, whatever the candidate's own bandwidth. The function
+#   $S$ moves $\hat D$ toward zero by 2.5 standard errors, and stops at zero. This is the **doubly
 #   robust check**: the residuals change the choice only if they contradict the model significantly.
 # - The last term penalises complexity. In it, $s$ is the number of the rule's parameters,
 #   $\hat\sigma^2$ is the residuals' variance, and $\hat G$ is the predicted gain over the status
 #   quo.
 #
-# The class `Additive` is always searched. `Interacting` is searched only if at least two covariates
-# change the best dose. Trees and switching rules are cross-validated only if $\hat m$ predicts a
-# clear gain from a rule that jumps.
+# Notebook 8 describes the classes. `Additive`, a sum of one function of each covariate, is always
+# searched. `Interacting` is searched only if at least two covariates change the best dose. Trees
+# and switching rules, whose doses can jump, are searched only if $\hat m$ predicts a clear gain
+# from a jump.
 #
 # **Step 5. Estimate the rule's value.** `fit.value` is a **doubly robust estimate** of the rule's
 # welfare, on held-out rows. It has a small bandwidth of its own, so the residuals correct this
@@ -310,9 +316,9 @@ shortfall.round(3)
 # term of $\hat Q$. A smaller bandwidth can win a near tie. It can also win if the residuals
 # contradict the model, as they may if you supply a poor `outcome_model` of your own.
 #
-# The stored study below does not record $h$. So we separately fitted the first replication of each
-# of its 44 designs with at most 10,000 rows, and the default chose $h = 1$ in 40 of them. That
-# takes over a minute, so this notebook does not repeat it, but you can:
+# The simulation study below does not record $h$. So we separately fitted one replication of each of
+# its designs that has at most 10,000 rows. The default chose $h = 1$ in 40 of those 44. That takes
+# over a minute, so this notebook does not repeat it, but you can:
 #
 # ```python
 # for each in untidy.DESIGNS.values():
@@ -323,8 +329,9 @@ shortfall.round(3)
 #         print(each.name, found.h)
 # ```
 #
-# The results below are therefore mainly evidence about the default's preprocessing, outcome model
-# and classes of rules. They say little about the paper's kernel method.
+# Because $h = 1$ is so common, the results below are mainly evidence about the default's
+# preprocessing, outcome model and classes of rules. They say little about the paper's kernel
+# method.
 #
 # ## The baselines
 #
@@ -426,12 +433,13 @@ print(f"Rows stored: {len(results):,}; computed again and matched: {len(picked)}
 
 # %% [markdown]
 # `untidy.comparison` averages regret over the replications, and finds each design's best baseline.
-# The next table counts the designs in each group, by the number of replications of the default and
-# of the baselines.
+# In its result, `ours` is the default's mean regret, `theirs` is the best baseline's, and
+# `constant` is that of the best constant dose. The next table shows how many replications the
+# default and the baselines have, and on how many designs.
 
 # %%
 table = untidy.comparison(results)
-group = table.half.rename("group")
+group = table.half.rename("group")  # the column `half` holds each design's group
 
 counts = results.groupby(["method", "design"]).size()
 replications = pd.DataFrame(
@@ -440,16 +448,16 @@ replications = pd.DataFrame(
 replications.loc[table.index].value_counts(sort=False).to_frame("designs")
 
 # %% [markdown]
-# Most designs have only 6 replications, and the two with 20,000 rows have 2. Where the default has
-# more replications than the baselines, the baselines use the first of the same samples. With so few
+# Most designs have only 6 replications, and the two with 20,000 rows have 2. Where the baselines
+# have fewer replications than the default, they use a subset of its samples. With so few
 # replications, the result for a single design is imprecise, and averages over a group are more
 # reliable.
 #
 # ### Regret on each design
 #
 # In the figure, each bar extends two standard errors each way, and a regret under 0.001 is drawn at
-# 0.001. The grey ticks mark the true best constant dose, which no user knows. That dose's regret
-# measures how much there is to gain by tailoring the dose to the person.
+# 0.001. The grey ticks mark the regret of the true best constant dose, which no user knows. That
+# regret measures how much there is to gain by tailoring the dose to the person.
 
 # %%
 run.show(
@@ -487,9 +495,9 @@ losses
 # regression is hard to beat.
 #
 # Beating the baselines does not make a rule good. In six of the hard cases, one dose is best for
-# everybody, and yet the default's regret is above 0.08 in five of those six. On "rare event" the
-# default does no better than the best constant dose. On "mostly untreated" and "varying
-# coefficient" it does clearly worse.
+# everybody, and yet the default's regret is above 0.08 in five of those six. It also does clearly
+# worse than the best constant dose on "mostly untreated" and "varying coefficient", and no better
+# on "rare event".
 #
 # ### One number for each group
 #
@@ -497,11 +505,11 @@ losses
 # ratio is
 #
 # $$
-# \rho_d = \frac{\max(A_d + a, \, 0.001)}{\max(B_d + a, \, 0.001)},
+# \rho_d = \frac{\max(A_d, \, 0.001)}{\max(B_d, \, 0.001)}.
 # $$
 #
-# where $a = 0$ for now. The lower limit of 0.001 makes two nearly perfect rules tie. We summarise a
-# group of $N$ designs by the geometric mean of its ratios,
+# The lower limit of 0.001 makes two nearly perfect rules tie. We summarise a group of $N$ designs
+# by the geometric mean of its ratios,
 #
 # $$
 # \bar\rho = \exp\Big(\frac{1}{N} \sum_d \log \rho_d\Big),
@@ -521,9 +529,9 @@ literature_ratio.round(2).to_frame("geometric mean")
 # %% [markdown]
 # A ratio can exaggerate a difference that hardly matters. Regrets of 0.001 and 0.008 have a ratio
 # of 1/8, although both rules capture over 99% of the possible gain. So we also report $\bar\rho$
-# with $a = 0.01$, which gives such differences less weight. The standard errors come from the delta
-# method. They treat the two methods' regrets as independent, and they describe these designs only,
-# and not new ones.
+# after adding $a = 0.01$ to both $A_d$ and $B_d$, which gives such differences less weight. The
+# standard errors come from the delta method. They treat the two methods' regrets as independent,
+# and they describe these designs only, and not new ones.
 
 # %%
 summary = pd.DataFrame({"designs": table.groupby(group, sort=False).size()})
@@ -534,9 +542,9 @@ for added in [0, 0.01]:
 summary
 
 # %% [markdown]
-# **On the literature's designs, the default's regret is 0.60 times the best baseline's**, or 0.77
-# times with $a = 0.01$. On the other three groups, which consist mostly of our own designs, the
-# ratio is about 0.2. Treat that lower figure as optimistic.
+# **In the literature group, the default's regret is 0.60 times the best baseline's**, or 0.77 times
+# with $a = 0.01$. On the other three groups, which consist mostly of our own designs, the ratio is
+# about 0.2. Treat that lower figure as optimistic.
 #
 # ### Where the comparison is unfair to the baselines
 #
@@ -564,7 +572,7 @@ def regret_with_true_model(design, lowest_quantile):
 grid_cost = pd.DataFrame({"best baseline": table.theirs[["all or nothing", "mostly untreated"]]})
 grid_cost["with the true m"] = [
     regret_with_true_model(untidy.DESIGNS["all or nothing"], 0.02),
-    regret_with_true_model(untidy.DESIGNS["mostly untreated"], 0),
+    regret_with_true_model(untidy.DESIGNS["mostly untreated"], 0),  # has its own dose limits
 ]
 grid_cost.round(3)
 
@@ -615,10 +623,11 @@ intervals[[*names, "replications"]]
 #
 # ### Can the intervals detect a gain?
 #
-# A wide interval covers easily, but tells us little. The next table concerns the gain over the best
-# constant dose, which is the gain from tailoring. It shows the mean of the true gain, the
-# interval's mean width, and the percentage of replications in which the whole interval lies above
-# zero. Gains and widths are divided by $W^\star - W_0$, as regret is.
+# A wide interval covers easily, but tells us little. The next table concerns the learned rule's
+# gain over the true best constant dose. That gain is negative if the rule does worse than that
+# dose. The table shows the mean of the true gain, the interval's mean width, and the percentage of
+# replications in which the whole interval lies above zero. Gains and widths are divided by
+# $W^\star - W_0$, as regret is.
 
 # %%
 detection = intervals[["mean width", "% above zero"]].copy()
@@ -627,9 +636,9 @@ detection.round(2)
 
 # %% [markdown]
 # The intervals are often wide. They almost always detect the gain on the four designs where it
-# exceeds the interval's width. Where tailoring gains little, or few people were observed near the
-# rule's doses, the interval seldom lies above zero. The fit's summary then begins by saying so. An
-# interval that contains zero is therefore weak evidence that tailoring is useless.
+# exceeds the interval's width. But on "three intervals" and "either end" they miss a large gain in
+# most replications. So an interval that contains zero is weak evidence that tailoring is useless.
+# When the interval does not lie above zero, the fit's summary says so at the top.
 #
 # ## What to remember
 #
@@ -639,9 +648,9 @@ detection.round(2)
 #   not be trimmed (see exercise 2).
 # - The default almost always chooses $h = 1$. It is then a plug-in rule, with a doubly robust check
 #   and a doubly robust value.
-# - On seven published designs, its regret is 0.60 times the best baseline's, as a geometric mean,
-#   and it clearly loses on one. Those designs were used in its development, so expect worse on new
-#   ones.
+# - On the seven designs of the literature group, its regret is 0.60 times the best baseline's, as a
+#   geometric mean, and it clearly loses on one. Those designs were used in its development, so
+#   expect worse on new ones.
 # - Its intervals cover about 95% of the time overall, but less on some designs, and they are often
 #   wide.
 #
@@ -740,8 +749,8 @@ by_design.assign(rows=table.rows)
 #
 # - [Huber (1964)](../docs/references.md#huber-1964) shows how limiting the influence of extreme
 #   values improves an estimate when the noise is symmetric. When the noise is skewed, doing so
-#   changes what is estimated. So if the default's outcome model clips skewed residuals, it adds
-#   back an estimate of the clipped part.
+#   changes what is estimated. The default's outcome model may clip large residuals, so if they are
+#   skewed, it adds back an estimate of the clipped part.
 # - [Hirshberg and Wager (2021)](../docs/references.md#hirshberg-and-wager-2021) choose weights that
 #   balance the errors that an outcome model could make. The intervals in `fit.value` build on that
 #   idea.
@@ -810,8 +819,9 @@ by_design.assign(rows=table.rows)
 # ```
 #
 # Trimming removes the very costs that high doses cause, so the trimmed rule gives too high a dose,
-# and is worse than the status quo. Only you can know whether such a value is a mistake. That is why
-# the default keeps it, names its row, and also learns the rule without it.
+# and is worse than the status quo. Only you can know whether such values are mistakes. These bills
+# are not plainly errors, so the default keeps them, warns you, and also learns the rule without
+# them.
 #
 # </details>
 #
@@ -819,8 +829,8 @@ by_design.assign(rows=table.rows)
 # user must pick a baseline in advance. For each of `"lasso"`, `"boosting"` and `"support vectors"`,
 # keep the rows of `results` whose `method` is that baseline or `"ours"`. Leave out the hard cases,
 # on which only the lasso ran (the Series `group` gives each design's group). Compute $\bar\rho$
-# with `untidy.comparison` and `untidy.geometric_mean`. How does it compare with $\bar\rho$ for the
-# best baseline on the same designs?
+# with `untidy.geometric_mean(untidy.comparison(rows))`, which returns it and its standard error.
+# How does it compare with $\bar\rho$ for the best baseline on the same designs?
 #
 # <details><summary>Solution</summary>
 #

@@ -30,9 +30,13 @@ def the_grid_does_harm_and_the_default_is_nearly_the_best_rule(example_regrets, 
     np.testing.assert_allclose(fit.predict(profile), best, rtol=0.2)
 
 
+def the_grids_rule_gives_far_too_high_a_dose(grid_fit, profile, best_dose):
+    assert (grid_fit.predict(profile) > 3 * best_dose(profile)).all()
+
+
 def one_mistyped_outcome_decides_the_rule(example_regrets, fit, truth):
     assert np.ptp(fit.other_way.predict(truth.people)) == 0
-    assert example_regrets["default, 9999 kept"] > 0.3
+    assert example_regrets["default, 9999 kept"] > 1 / 3
     assert (fit.sample.n, fit.other_way.sample.n) == (1999, 2000)
     assert "9999" in str(fit)
 
@@ -111,5 +115,6 @@ def coverage_is_clearly_too_low_on_one_design(well_replicated):
 def the_intervals_detect_only_gains_that_are_large_for_their_width(detection):
     large = detection["true gain"] > detection["mean width"]
     assert large.sum() == 4 and (detection["% above zero"][large] > 90).all()
-    assert (detection["% above zero"][detection["true gain"] < 0.05] < 10).all()
+    missed = detection.loc[["three intervals", "either end"]]
+    assert (missed["true gain"] > 0.3).all() and (missed["% above zero"] < 50).all()
     assert detection["mean width"].median() > 0.5

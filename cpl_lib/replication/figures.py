@@ -19,6 +19,7 @@ from cpl_lib.support.drawing import BLUE, ORANGE, draw_band, literal, panels
 
 PAPERS_COLOUR_RANGE = (4.0, 12.0)
 DOSE_LABEL = "Training duration (weeks)"
+TITLES = {"published": "published computation", "stated": "stated method"}
 # Where a step along education, earnings and weeks worked lands on the page.
 PROJECTION = np.array([[1.0, 0.0], [0.5, 0.38], [0.0, 0.9]])
 FACES = [(1, 0.0), (2, 1.0), (0, 1.0)]  # front, top, right: the covariate held, and where
@@ -82,7 +83,7 @@ def cubes(exhibit: Exhibit) -> Figure:
         title = f"k = {k}, h = {h:.2g} weeks{mark}\nmean {exhibit.weeks(k=k).mean():.2f} weeks"
         ax.set_title(title, size=9.5, weight="bold" if shown else "normal")
     figure.colorbar(ScalarMappable(scale), ax=axes, label=DOSE_LABEL, shrink=0.7, aspect=30)
-    figure.suptitle(f"Training duration, {exhibit.name} penalty: {exhibit.computation} computation")
+    figure.suptitle(f"Training duration, {exhibit.name} penalty: {TITLES[exhibit.computation]}")
     return figure
 
 
@@ -146,7 +147,7 @@ def slices(
     `as_plotted` draws it as the authors' notebook does, with a bar that spans the two rules.
     """
     scale, ticks = colour_scale(rademacher, holdout), None
-    title = f"Slices of the rules at the medians: {rademacher.computation} computation"
+    title = f"Slices of the rules at the medians: {TITLES[rademacher.computation]}"
     if as_plotted:
         rademacher, holdout = rademacher.as_plotted(), holdout.as_plotted()
         low, high = extremes(rademacher.rule, holdout.rule)

@@ -65,8 +65,8 @@ run = Run(quick, n_jobs, simulated=True)
 # > **Question.** Name a policy in your own field that sets an amount, and not a yes or a no.
 
 # %% [markdown]
-# The formula is the paper's equation (1). The paper says *policy* where we say rule, and
-# *treatment* where we say dose. Other authors call welfare the *policy value*.
+# The definition of welfare is the paper's equation (1). The paper says *policy* where we say rule,
+# and *treatment* where we say dose. Other authors call welfare the *policy value*.
 
 # %% [markdown] tags=["slide: The data and a running example"]
 # The trouble is that we see only one of each person's potential outcomes. The data are $n$
@@ -82,24 +82,24 @@ run = Run(quick, n_jobs, simulated=True)
 #   The rule may not use contacts, which makes them a *control*.
 
 # %% [markdown]
-# The dose is a share of the longest course, and earnings are in thousands of dollars above a
-# benchmark. The model is
+# A characteristic that the rule may use, such as skill, is a *covariate*. The dose is a share of
+# the longest course, and earnings are in thousands of dollars above a benchmark. The model is
 #
 # $$
 # \begin{aligned}
-# Y(t) &= 2 C + g(t, S) + \varepsilon, \\
-# g(t, S) &= 2 \exp\left( -\frac{(t - \pi^\star(S))^2}{2 w^2} \right), \\
+# Y(t) &= 2 C + \text{gain}(t, S) + \varepsilon, \\
+# \text{gain}(t, S) &= 2 \exp\left( -\frac{(t - \pi^\star(S))^2}{2 w^2} \right), \\
 # \pi^\star(S) &= 0.25 + 0.5 \sin(180^\circ S).
 # \end{aligned}
 # $$
 #
-# The noise $\varepsilon$ is standard normal. The *gain* from training, $g$, is a bump of height 2
-# at the best dose $\pi^\star(S)$. Its width $w$ is 0.2 below that dose and 0.1 above it, so too
-# much training does more harm than too little. Contacts and noise have mean zero, so the best rule
-# has a welfare of 2.
+# The noise $\varepsilon$ is standard normal. The gain from training is a bump of height 2 at the
+# best dose $\pi^\star(S)$. Its width $w$ is 0.2 below that dose and 0.1 above it, so too much
+# training does more harm than too little. (The sine is in degrees, because $\pi$ denotes a rule.)
+# Contacts and noise have mean zero, so the best rule has a welfare of 2.
 #
 # Skill is uniform on 41 equally spaced levels, and contacts are uniform on $(-1, 1)$. Given both,
-# the dose has the density $f = 1 + 0.8 \, C (2t - 1)$. The next cell draws the data.
+# the density of the dose at $t$ is $f = 1 + 0.8 \, C (2t - 1)$. The next cell draws the data.
 
 
 # %%
@@ -130,8 +130,8 @@ data = data.round(10)
 data.head(3).round(2).T  # the first three people
 
 # %% [markdown]
-# Later notebooks get these data from `example.draw`. The table compares the two versions: the mean
-# of each column, and the number of rows in which they differ.
+# The library's `example.draw` returns these data, and later notebooks use it. The table compares
+# the two versions: the mean of each column, and the number of rows in which they differ.
 
 # %%
 library_data = example.draw(n, seed)
@@ -146,7 +146,8 @@ same_data.round(3)
 
 # %% [markdown]
 # They are the same data. The module `example` also knows the truth: `example.welfare` and
-# `example.regret` give the true welfare and the true regret of any dose or rule.
+# `example.regret` give the true welfare and the true regret of any dose or rule. The object `run`
+# does the housekeeping, such as showing figures and using several cores.
 
 # %% tags=["slide: The best dose is an arch in skill"]
 own_earnings = data.earnings - 2 * data.contacts
@@ -274,8 +275,8 @@ print(f"estimated welfare of the best rule: {terms_by_hand.mean():.2f}")
 
 # %% [markdown]
 # The library's `learn_policy` computes the same terms. By default it would centre $Y$ first, which
-# lowers the variance, so we switch that off. The call below also learns a rule for each combination
-# of five bandwidths and five complexities. We explain and use those rules shortly.
+# lowers the variance, so we switch that off. The call below also learns 25 rules, which we explain
+# in the section on the complexity $k$.
 
 # %%
 bandwidths = [0.02, 0.05, 0.1, 0.2, 0.4]
@@ -293,6 +294,7 @@ ipw_settings = dict(
 # example.ROLES names the outcome, the dose, the covariate (skill) and the control (contacts).
 unpenalised = cpl.learn_policy(data, penalty=None, **example.ROLES, **ipw_settings, **run.options)
 
+# The library calls each person's term a score.
 terms_by_library = unpenalised.choice.scores.at(best_doses, 0.1)
 both_terms = pd.DataFrame({"by hand": terms_by_hand, "library": terms_by_library})
 both_terms.agg(["mean", "sem"]).set_axis(["welfare", "standard error"]).round(3)
@@ -494,12 +496,13 @@ choices.round(2)
 # $\hat m(\pi(X_i), X_i)$. At $h = 1$ the default's kernel gives every dose the same weight, so the
 # kernel has no effect on which rule is best.
 #
-# The kernel and the estimate of $f$ still have two uses. Both are *doubly robust*: they correct the
-# prediction $\hat m$ with kernel-weighted residuals, as [notebook 2](02_nuisance_fitting.ipynb)
-# explains.
+# The kernel and the estimate of $f$ are still used, to correct the predictions of $\hat m$ with
+# weighted residuals. This gives the *doubly robust* estimate of
+# [notebook 2](02_nuisance_fitting.ipynb), which has two uses here.
 #
-# - **A check.** Rules fitted at smaller bandwidths are also candidates. The correction, computed on
-#   held-out rows, counts in the choice only where it differs clearly from the plug-in rule's.
+# - **A check.** Rules fitted at smaller bandwidths are also candidates. Each candidate's correction
+#   is computed on held-out rows. It affects the choice only if it differs clearly from the
+#   correction for the plug-in rule.
 # - **The value.** The reported welfare and its interval are doubly robust estimates. They use a
 #   bandwidth of their own, and rows that were not used to choose the rule.
 

@@ -108,7 +108,7 @@ run = Run(quick, n_jobs)
 # Here $\hat m$ is a linear regression, as in the paper's application.
 
 # %% tags=["slide"]
-toy = example.sample(seed=seed)
+toy = example.sample(seed=seed)  # the tour's data, as arrays
 y = toy.y  # earnings
 t = toy.t  # the dose
 z = toy.z  # skill and contacts, standardised
@@ -216,7 +216,7 @@ run.show(
 # it.
 
 # %% [markdown] tags=["slide: One right nuisance is enough"]
-# We now misspecify each nuisance on purpose, in a sample of 50,000 people. The wrong $f$ is the
+# We now misspecify each nuisance on purpose, with 50,000 people and $h = 0.1$. The wrong $f$ is the
 # uniform density, and the wrong $m$ always predicts zero.
 
 # %%
@@ -358,7 +358,7 @@ f_hat = np.empty(toy.n)  # the density at each person's own dose
 for fold in range(folds):
     held = nuisances.fold == fold
     rest = ~held
-    tuned = density_model.fit(z[rest], t[rest])  # only to choose N and b
+    tuned = density_model.fit(z[rest], t[rest])  # only to choose N (count) and b (bandwidth)
     _, neighbours = spatial.KDTree(z[rest]).query(z[held], tuned.count)
     their_doses = t[rest][neighbours]  # a row for each held-out person, and N columns
     images = [their_doses, -their_doses, 2 - their_doses]
@@ -376,7 +376,7 @@ estimated_densities.rename_axis("person").head(3).round(2)
 # With the nuisances in hand, we can call our function `score`. We give it the library's $\hat f$,
 # so that the results agree exactly. The library keeps the data and the nuisances in a `Scores`
 # object, and later notebooks use its method `at(doses, h)`. The table shows estimated welfare at
-# five doses.
+# five doses, with $h = 0.25$.
 
 # %%
 scores = method.Scores.of(toy, nuisances)
@@ -430,7 +430,9 @@ error_summary.T.round(2)
 # **What to see.** The correction bends the straight line toward the true curve, and removes about
 # three quarters of the mean absolute error. The largest remaining errors are at the two ends. There
 # half of the kernel lies outside the range of doses, so only about half of the model's error is
-# corrected. This is *boundary bias*: double robustness holds only in the interior of the range.
+# corrected. Kernel bias near an end is called *boundary bias*. Because of it, a right $f$ makes up
+# for a wrong $m$ only in the interior of the range. (The four panels above hid this, because their
+# wrong $m$ was zero, and true welfare is near zero at both ends.)
 
 # %% [markdown] tags=["slide: The JTPA data"]
 # ## JTPA
@@ -460,8 +462,9 @@ shown.astype({"coefficient": int, "std. error": int})
 #
 # Next we check *overlap*, the condition that $f$ stays away from zero. Where $\hat f$ is tiny, the
 # weight $1 / \hat f$ is huge, and one person can decide the estimate. That is the reason for the
-# lower limit on $\hat f$. There is also a simple check of the weights. If $f$ is right, the
-# weighted distribution of the dose is uniform. And with the dose rescaled to $[0, 1]$,
+# lower limit on $\hat f$. There is also a simple check of the weights. If $f$ is right, weighting
+# by $1/f$ makes the distribution of the dose uniform. With the dose rescaled to $[0, 1]$, those
+# weights also have mean 1:
 #
 # $$
 # \begin{aligned}
@@ -494,13 +497,12 @@ print(f"Out-of-fold R² of m: {quality['outcome_r2']:.0%}")
 # a tenth above its target of 1, and very few densities reach the lower limit.
 #
 # The outcome model explains 18% of the variance of net earnings on rows that it was not fitted to.
-# This $R^2$ tells us about *precision*. The residuals are about 90% as variable as net earnings
-# themselves, in standard deviations, so the score is noisy even with the outcome model.
+# So the residuals' standard deviation is about 90% of that of net earnings, and the score is noisy
+# even with the outcome model.
 #
-# It does not tell us how much a rule could gain by tailoring the dose. That gain depends on how the
-# effect of the dose varies with $X$, and this regression has no interactions between the two.
-# Indeed, adding independent noise with mean zero to earnings would lower $R^2$ as far as we like,
-# and leave the welfare of every rule unchanged.
+# This low $R^2$ does not tell us how much a rule could gain by tailoring the dose. That gain
+# depends on how the effect of the dose varies with $X$, and this regression has no interactions
+# between the two. Adding pure noise to earnings would lower $R^2$, and change no rule's welfare.
 
 # %% tags=["slide: JTPA: one dose for everybody"]
 curve = method.constant_dose_curve(real, h)
@@ -535,18 +537,18 @@ run.show(
 # - **This notebook** uses the paper's score, with the flat-top kernel and $h = 0.25$, which is 8.2
 #   weeks. One week is the end of the range, so half of the kernel covers no data, and the weights
 #   $w_i$ average about one half.
-# - **Notebook 7b** uses the estimator of [Colangelo and
-#   Lee (2025)](../docs/references.md#colangelo-and-lee-2025), with the Epanechnikov kernel and a
-#   bandwidth of 3.5 weeks. It estimates the density in a way that keeps the mean weight near one,
-#   even at the end of the range.
+# - **Notebook 7b** uses the estimator of
+#   [Colangelo and Lee (2025)](../docs/references.md#colangelo-and-lee-2025), with the Epanechnikov
+#   kernel and a bandwidth of 3.5 weeks. Its density comes from a random forest, and is smoothed
+#   with that same kernel. So the density loses the same half, and the weights average about one.
 #
 # Which difference matters? We keep this notebook's nuisances, and move toward notebook 7b in two
 # steps. First we *renormalise* the kernel, which means dividing it by its mass inside the range.
-# Then we also switch to notebook 7b's kernel and bandwidth. The column `margin` is 1.96 standard
-# errors. Welfare and its margin are in dollars, rounded.
+# Then we also switch to notebook 7b's kernel and bandwidth. Welfare and the half-width of its 95%
+# band are in dollars.
 
 # %%
-h_7b = 2 * sample.t.std() * sample.n ** (-1 / 5)
+h_7b = 2 * sample.t.std() * sample.n ** (-1 / 5)  # notebook 7b's bandwidth: 3.5 weeks
 variants = {
     "as above": (real, h),
     "renormalised": (method.Scores.of(sample, fitted, renormalise=True), h),
@@ -560,29 +562,32 @@ for name, (variant, bandwidth) in variants.items():
     rows[name] = {
         "mean weight": variant.weights(shortest, bandwidth).mean(),
         "welfare": terms.mean(),
-        "margin": 1.96 * stats.sem(terms),
+        "half-width": 1.96 * stats.sem(terms),
     }
 one_week = pd.DataFrame(rows).T
-shown = one_week.round({"mean weight": 2, "welfare": -2, "margin": -1})
-shown.astype({"welfare": int, "margin": int})
+shown = one_week.round({"mean weight": 2, "welfare": -2, "half-width": -1})
+shown.astype({"welfare": int, "half-width": int})
 
 # %% [markdown]
-# Renormalising accounts for most of the difference, and the kernel and bandwidth for the rest. So
-# the narrow band does not mean that this estimate is better. Weights that average one half give a
-# correction with half the noise, but they also leave half of the linear model's error uncorrected.
+# Renormalising nearly doubles the half-width, which closes most of the gap. Notebook 7b's kernel
+# and smaller bandwidth widen the band further, to a little more than its ±1,160. (The last row
+# still has this notebook's density and folds.)
+#
+# So the narrow band does not mean that this estimate is better. Weights that average one half give
+# a correction with half the noise, but they also leave half of the linear model's error
+# uncorrected.
 
 # %% [markdown] tags=["slide: What the band leaves out"]
 # The band shows only the sampling error of the mean score. It leaves out three things.
 #
 # - **Kernel bias.** The score averages over nearby doses. At an end of the range it also keeps
-#   about half of the error in $\hat m$, which is called *boundary bias*.
+#   about half of the error in $\hat m$ (*boundary bias*).
 # - **The choice of $h$.** Another bandwidth gives another estimate and another band.
 # - **Confounding.** If people left training *because* they found work, short courses look better
 #   than they are. No weighting on characteristics at enrolment can repair that.
 
 # %% [markdown]
-# Notebook 7b's wider interval makes no allowance for kernel bias, the choice of $h$ or confounding
-# either.
+# Notebook 7b's wider interval also makes no allowance for any of the three.
 #
 # ## What to remember
 #

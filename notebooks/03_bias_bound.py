@@ -46,9 +46,9 @@ smoother = method.get_kernel(kernel)
 # %% [markdown] tags=["slide: Kernel bias"]
 # ## The question
 #
-# A person's *dose-response curve* is $m(t, x)$ as a function of the dose $t$. The kernel averages
-# this curve over nearby doses. So even with the true nuisances, the mean score does not estimate
-# the welfare $W(\pi)$. It estimates a smoothed welfare, $W_h(\pi)$.
+# A person's *dose-response curve* is their mean outcome $m(t, x)$, as a function of the dose $t$.
+# The kernel averages this curve over nearby doses. So even with the true nuisances, the mean score
+# does not estimate the welfare $W(\pi)$. It estimates a smoothed welfare, $W_h(\pi)$.
 #
 # The difference $W_h(\pi) - W(\pi)$ is the *kernel bias*. A larger bandwidth $h$ lowers the
 # standard error. To choose $h$, we must also know how large the bias can be.
@@ -68,8 +68,8 @@ smoother = method.get_kernel(kernel)
 # as below it.
 
 # %% [markdown] tags=["slide: A large bandwidth moves the peak"]
-# Here is the expected score of a person with low skill and $C = 0$ in the running example, at three
-# bandwidths. The nuisances are the true ones, and there is no sampling error.
+# Here is the expected score at each dose, for a person with low skill and contacts $C = 0$. The
+# nuisances are the true ones, and there is no sampling error.
 
 # %% tags=["slide"]
 doses = np.linspace(0, 1, 201)
@@ -121,8 +121,8 @@ run.show(
 # The bound rests on two facts about this transform.
 
 # %% [markdown] tags=["slide: Smoothing damps high frequencies"]
-# **Fact 1. Smoothing damps high frequencies.** It multiplies a curve's transform by
-# $K^{FT}(h \xi)$. For a *flat-top* kernel, this factor is exactly 1 at low frequencies.
+# **Fact 1. Smoothing damps high frequencies.** It multiplies a curve's transform by the kernel's
+# transform, $K^{FT}(h \xi)$. For a *flat-top* kernel, this factor is exactly 1 at low frequencies.
 
 # %% [markdown]
 # The paper assumes a flat-top kernel, and leaves the choice of one open. We write $\varpi$ for the
@@ -148,7 +148,7 @@ run.show(
 
 # %%
 def flat_top(v):
-    """NumPy's sinc(v) is sin(ϖ v) / (ϖ v), so the constant a cancels."""
+    """NumPy's sinc(v) is sin(ϖ v) / (ϖ v), and 1.5 a = ϖ."""
     return np.sinc(v) * np.sinc(v / 3)
 
 
@@ -199,9 +199,11 @@ run.show(
 # Here $V$ is the *total variation* of the $r$-th derivative: the sum of all its rises and falls.
 
 # %% [markdown]
-# (The paper's text defines $V$ as the total variation of the curve itself. The inequality needs
-# that of the derivative.) The next figure shows a tent, which has $r = 1$, and a rounded bump. Both
-# are zero outside $[0, 1]$. The bump's second derivative jumps at 0 and 1, so it has $r = 2$.
+# The paper's text defines $V$ as the total variation of the curve itself, but the inequality needs
+# that of the derivative.
+#
+# The next figure shows a tent, which has $r = 1$, and a rounded bump. Both are zero outside
+# $[0, 1]$. The bump's second derivative jumps at 0 and 1, so it has $r = 2$.
 
 # %% tags=["slide: A smoother curve's transform falls faster"]
 t = np.linspace(0, 1, 2001)
@@ -252,7 +254,7 @@ run.show(
 # The constant $c$ depends only on the kernel and on $r$.
 
 # %% [markdown]
-# That constant is
+# The substitution gives
 #
 # $$
 # c = \frac{1}{2 \varpi} \int \frac{|1 - K^{FT}(u)|}{|u|^{r+1}} \, du.
@@ -271,10 +273,11 @@ run.show(
 # \mu(t) = \mathbb{E}[Y \mid T = t].
 # $$
 #
-# It **assumes that no person's curve is rougher than $\mu$**.
+# It **assumes that no person's curve is rougher than $\mu$**: each has the same $r$, and no larger
+# $V$.
 #
-# We estimate the transform of $\mu$, and plot its magnitude on logarithmic axes. The *envelope* is
-# the lowest straight line above it. The envelope's slope gives $r$, and its intercept gives $V$.
+# On logarithmic axes, the *envelope* is the lowest straight line above the magnitude of $\mu$'s
+# transform. Its slope gives $r$, and its intercept gives $V$.
 
 # %% [markdown]
 # The curve $\mu$ is the paper's equation (7). It is confounded, as the tour showed, but we use only
@@ -339,8 +342,9 @@ magnitudes.iloc[::30].round({"ξ": 1, "by hand": 3, "library": 3}).set_index("ξ
 # The estimate of $r$ is the one whose line has the least area under it, on logarithmic axes. That
 # is the line with the smallest mean of $\log(\hat V_r / \xi^{r+1})$ over the frequencies.
 #
-# We use the frequencies up to the last one at which the magnitude exceeds twice its standard error,
-# and always up to at least $2 \xi_0$. This cut-off is part of our second departure.
+# As part of our second departure, we drop the frequencies at which the estimate is only noise. We
+# stop at the last one where the magnitude exceeds twice its standard error, or at $2 \xi_0$ if that
+# is higher.
 
 # %%
 standard_error = weighted_residuals.std() / np.sqrt(toy.n)
@@ -398,15 +402,16 @@ run.show(
 #
 # The true $r$ is also 1, although $\mu$ is smooth inside the range. Subtracting the line removes
 # the jump at each end, but it leaves a kink there, where the curve meets the zero outside the
-# range. So on a bounded range of doses, $r$ can exceed 1 only if the curve's slope at each end
-# equals the slope of the line. [Notebook 9](09_simulation.ipynb) has such a curve, and the
-# estimator finds $r = 2$ for it.
+# range. That kink vanishes, and $r$ can exceed 1, only if $\mu$ has the same slope as the line at
+# both ends. [Notebook 9](09_simulation.ipynb) has such a curve, and the estimator finds $r = 2$ for
+# it.
 #
 # ## Our boundary correction
 #
 # The paper's bound is now complete, and this section is our addition. Near an end of the range the
-# kernel averages over one side only, so the score is biased there even if the curve is a straight
-# line. This is *boundary bias*.
+# kernel averages over one side only, so the score is biased there even with the true nuisances, and
+# even if the curve is a straight line. Like the error at the ends in notebook 2, this is *boundary
+# bias*.
 #
 # Let $\ell$ be the line that we subtracted, $s$ its slope, and $K_h(u) = K(u/h)/h$. At the dose
 # $p$, the kernel's mass inside the range is
@@ -424,7 +429,7 @@ run.show(
 # \end{aligned}
 # $$
 #
-# Once $r$ is chosen, our correction increases $\hat V$ by just enough to cover this part:
+# Once $r$ is chosen, our correction adds just enough to $\hat V$ to cover this part. It adds
 #
 # $$
 # \max_{p, h} \frac{|b_h(p)|}{c \, h^r}.
@@ -434,7 +439,7 @@ run.show(
 # model needs [one more term](../docs/method.md#the-bias-at-the-ends).)
 
 # %%
-p = mesh[::16]  # the doses at which we compute the boundary bias
+p = mesh[::16]  # every 16th dose of the fine grid is enough
 distance = mesh - p[:, None]  # t - p, with a row for each p
 
 increases = []
@@ -449,10 +454,10 @@ added_to_V = pd.Series({"by hand": max(increases), "library": corrected.V - boun
 added_to_V.round(1).to_frame("added to V")
 
 # %% [markdown]
-# The library applies this correction unless you pass `end_correction=False`. The replication does
-# pass that, except for results that are labelled as corrected. From here on, "the paper's bound"
-# means the bound without the correction. It still includes our two departures above: the subtracted
-# line, and the range of frequencies.
+# The library applies this correction unless you pass `end_correction=False`. We switch it off when
+# we replicate the paper, except in results that are labelled as corrected. From here on, "the
+# paper's bound" means the bound without the correction. It still includes our two departures above:
+# the subtracted line, and the range of frequencies.
 #
 # ## Against the truth
 #
@@ -467,8 +472,8 @@ added_to_V.round(1).to_frame("added to V")
 # that gives everybody the same dose.
 
 # %% [markdown] tags=["slide: The bound against the true bias"]
-# In the running example we can compute the largest bias of any rule. Our *boundary correction*
-# enlarges the paper's bound, to allow for the bias at the ends of the range.
+# In the running example we can compute the largest bias of any rule. We compare it with the paper's
+# bound, and with our larger bound, whose *boundary correction* allows for the ends of the range.
 
 # %% tags=["slide"]
 grid = np.array(method.bandwidth_grid(toy.n, bound.r))
@@ -500,9 +505,9 @@ ratios.round(2)
 
 # %% [markdown]
 # **What to see.** In this sample the paper's bound errs in both directions. At the smallest
-# bandwidth it is about five times the true bias, because it assumes that the losses at all
-# frequencies have the same sign. At the three largest bandwidths it is too small. With our
-# correction it is too small at only one of them, and only slightly.
+# bandwidth it is about five times the true bias. That is no failure, since the bound describes a
+# worst case. But at the three largest bandwidths it is too small. With our correction it is too
+# small at only one of them, and only slightly.
 #
 # Boundary bias is not the only reason why the bound can fail here. The example also violates the
 # paper's assumption: $\mu$ averages bumps at different doses, so it is smoother than any one
@@ -582,8 +587,8 @@ log_V.round(1).to_frame("log10 of V")
 #   most $B(h) = c V h^r$.
 # - We estimate $r$ and $V$ from a line above the transform of $\mu$. Its slope is $-(r + 1)$.
 # - The bound relies on the assumption that nobody's curve is rougher than $\mu$.
-# - The method subtracts penalties from estimated welfare when it chooses $h$. The bias bound is the
-#   only one of them that favours a small bandwidth.
+# - To choose $h$, the method subtracts this bound from estimated welfare, which penalises a large
+#   bandwidth.
 
 # %% [markdown] tags=["lesson"]
 # ## Further reading

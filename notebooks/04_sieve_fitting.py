@@ -62,8 +62,8 @@ run = Run(quick, n_jobs)
 # - Its *regret* is the welfare of the best rule $\pi^\star$, minus $W(\pi)$.
 #
 # Our synthetic **running example** is a training programme. The outcome is earnings, and the rule
-# may depend on one characteristic, *skill*, which has 41 levels. The best dose is an arch in skill,
-# and the best rule has a welfare of 2 (thousand dollars).
+# depends on one characteristic, or *covariate*: skill, which has 41 levels. The best dose is an
+# arch in skill, and the best rule has a welfare of 2 (thousand dollars).
 
 # %% [markdown] tags=["slide: Estimated welfare is a mean of scores"]
 # Person $i$'s *score* $\Gamma_i(t)$ estimates their outcome at the dose $t$:
@@ -75,28 +75,29 @@ run = Run(quick, n_jobs)
 # \end{aligned}
 # $$
 #
-# Here $\hat m$ is a regression of the outcome on the dose and $X$, and $\hat f$ is the estimated
-# density of the dose given $X$. The *kernel* $K$ gives most weight to people whose dose was near
-# $t$, and the *bandwidth* $h$ sets how near.
+# There are two *nuisances*: $\hat m$, a regression of the outcome on the dose and $X$, and
+# $\hat f$, the estimated density of the dose given $X$. The *kernel* $K$ gives most weight to
+# people whose dose was near $t$, and the *bandwidth* $h$ sets how near.
 #
 # A rule's *estimated welfare* $\hat W_h(\pi)$ is the mean of $\Gamma_i(\pi(X_i))$. On the data that
 # chose the rule, we call it *welfare in sample*.
 
 # %% [markdown]
-# So we can estimate the welfare of any rule. Over which rules should we search for the best?
+# We can thus estimate the welfare of any one rule. This notebook asks which rules to search over,
+# and how to find the best of them.
 #
-# We try the answers on the running example, whose code is in [the tour](00_tour.ipynb). With skill
-# $S$, a confounder $C$ (contacts) and standard normal noise $\varepsilon$, its model is
+# [The tour](00_tour.ipynb) has the code of the running example. With skill $S$, a confounder $C$
+# (contacts) and standard normal noise $\varepsilon$, the model is
 #
 # $$
 # \begin{aligned}
-# Y(t) &= 2 C + g(t, S) + \varepsilon, \\
+# Y(t) &= 2 C + \text{gain}(t, S) + \varepsilon, \\
 # \pi^\star(S) &= 0.25 + 0.5 \sin(180^\circ S),
 # \end{aligned}
 # $$
 #
-# where the gain $g$ is a bump of height 2 at the dose $t = \pi^\star(S)$. We compute the scores as
-# in notebook 2.
+# where the gain is a bump of height 2 at the dose $t = \pi^\star(S)$. We compute the scores as in
+# notebook 2, whose two nuisance models are `jtpa.LEARNERS`.
 
 # %%
 toy = example.sample(seed=seed)
@@ -162,8 +163,11 @@ unrestricted_welfare.round(2).to_frame("welfare")
 # %% [markdown]
 # Such a rule pools the data of neighbouring levels of skill. Each class in a sieve is simple enough
 # to learn, and as $k$ grows the classes can approximate any rule that we would consider. The regret
-# of the best rule in $\Pi_k$ is the *approximation error*. In the paper's theory each class
-# contains the one before, and Exercise 1 asks when that is true of these classes.
+# of the best rule in $\Pi_k$ is the *approximation error*. The further regret from choosing within
+# $\Pi_k$ on noisy data is the *estimation error*.
+#
+# In the paper's theory each class contains the one before. Exercise 1 asks when that is true of
+# these classes.
 
 
 # %% tags=["slide: A rule is a weighted sum of k + 1 hat functions"]
@@ -278,7 +282,8 @@ run.show(fig, alt="A map of estimated welfare, with stops on several peaks.", si
 # the optimiser finds. A smaller $h$ creates more of them, and a larger $k$ adds dimensions to
 # search. So we evaluate many random rules, start the optimiser from the best few, and keep the
 # highest result. The library does the same, faster and more thoroughly. Here are both at $h = 0.15$
-# and $k = 2$.
+# and $k = 2$. (In the library, `Separable` is our class of rules, and a "cell" is an $(h, k)$
+# pair.)
 
 
 # %%
@@ -304,18 +309,19 @@ maximisers = pd.DataFrame(
 maximisers.round(2)
 
 # %% [markdown]
-# The two searches find nearly the same rule. (In the library's function names, a "cell" is an
-# $(h, k)$ pair.)
+# The two searches find nearly the same rule.
 
 # %% [markdown] tags=["slide: Welfare in sample cannot choose h and k"]
 # ## Against the truth
 #
 # Now we fit every $(h, k)$ pair. The theory covers a pair only if its class is small relative to
-# the data, $\text{VC}(\Pi_k) \le n h^2$. The other pairs are left out, and are hatched below.
+# the data, $\text{VC}(\Pi_k) \le n h^2$. A pair that fails this condition is left out, and is
+# hatched below.
 
 # %% tags=["slide"]
 toy_bandwidths = method.bandwidth_grid(toy.n, r=1)
-toy_pairs = method.make_cells(toy.n, 1, method.Separable(), toy_bandwidths, [1, 2, 4, 8, 16, 32])
+toy_ks = [1, 2, 4, 8, 16, 32]
+toy_pairs = method.make_cells(toy.n, 1, method.Separable(), toy_bandwidths, toy_ks)  # d = 1
 toy_search = method.Search(method.Separable(), seed, effort)
 toy_fits = method.fit_cells(scores, toy_pairs, toy_search, run.workers)
 toy_grid = toy_fits.grid.assign(
@@ -365,7 +371,7 @@ jtpa_scores = method.Scores.of(sample, jtpa_nuisances, kernel)
 spectrum = method.estimate_spectrum(sample, seed)
 bias = method.fit_envelope(spectrum, kernel, end_correction=False)
 bandwidths = method.bandwidth_grid(sample.n, bias.r)
-pairs = method.make_cells(sample.n, 3, jtpa.RULES, bandwidths, run.ks(max_k))
+pairs = method.make_cells(sample.n, 3, jtpa.RULES, bandwidths, run.ks(max_k))  # d = 3
 
 search = method.Search(jtpa.RULES, seed, effort)
 fits = method.fit_cells(jtpa_scores, pairs, search, run.workers)

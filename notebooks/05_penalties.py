@@ -64,13 +64,13 @@ run = Run(quick, n_jobs)
 #
 # $$
 # \begin{aligned}
-# Y(t) &= 2 C + g(t, S) + \varepsilon, \\
+# Y(t) &= 2 C + \text{gain}(t, S) + \varepsilon, \\
 # \pi^\star(S) &= 0.25 + 0.5 \sin(180^\circ S),
 # \end{aligned}
 # $$
 #
-# where the gain $g$ is a bump of height 2 at the best dose, $t = \pi^\star(S)$. The next cell
-# gathers the steps of notebooks 2 to 4 in one function.
+# where the gain is a bump of height 2 at the best dose, $t = \pi^\star(S)$. The next cell gathers
+# the steps of notebooks 2 to 4 in one function.
 
 # %%
 toy = example.sample(seed=seed)
@@ -164,8 +164,8 @@ run.show(
 # total. The two suprema then have the same mean, which gives the factor 2.
 
 # %% [markdown] tags=["slide: The Rademacher penalty"]
-# With random signs, every rule's expected score is zero, so the maximum measures only how well the
-# class fits noise. The *Rademacher penalty* averages that maximum over draws of the signs:
+# With random signs, each rule's sum has mean zero, so the largest sum measures only how well the
+# class fits noise. The *Rademacher penalty* averages it over draws of the signs:
 #
 # $$
 # \begin{aligned}
@@ -175,8 +175,8 @@ run.show(
 # \end{aligned}
 # $$
 #
-# The rows are split into $L$ *folds*, and fold $I_\ell$ has $|I_\ell|$ rows. Its scores use an
-# $\hat m$ and an $\hat f$ that were fitted on the other folds (*cross-fitting*).
+# The rows are split into $L$ *folds*, and fold $I_\ell$ has $|I_\ell|$ rows. Its scores use
+# nuisances that were fitted on the other folds (*cross-fitting*).
 
 # %% [markdown] tags=["slide"]
 # > **Question.** What is the penalty of a class that contains only one rule?
@@ -218,12 +218,16 @@ line_penalty.round(3)
 # the line.
 #
 # The library uses the same signs for every $(h, k)$ pair, so that simulation error has less effect
-# on how the pairs rank. It also follows each draw with its negative, which cancels the part of the
-# scores that is the same under every rule.
+# on how the pairs rank. It also uses each draw $\sigma$ together with $-\sigma$. Any part of the
+# scores that is the same under every rule then cancels, and adds no simulation error.
 
-# %% [markdown] tags=["slide: Two more penalties"]
+# %% [markdown]
 # ## The criterion
 #
+# The tour subtracted a noise penalty and a bias penalty from welfare in sample. The noise penalty
+# is $\hat R_{h,k}$ plus a small term $\tau$, and the bias penalty is now called the bias term.
+
+# %% [markdown] tags=["slide: Two more penalties"]
 # **The bias term** is $(1 + \gamma) \hat B(h)$. Here $\hat B(h)$ is an estimated bound on the
 # kernel bias, and $\gamma$ is a small safety margin. The bound is proportional to $h^r$, where $r$
 # measures how smoothly the mean outcome varies with the dose.
@@ -237,10 +241,10 @@ line_penalty.round(3)
 # $$
 
 # %% [markdown]
-# Notebook 3 builds $\hat B(h)$, and we use $\gamma = 0.1$. Two details of $\tau$ are our own. The
-# paper lets the weights grow without limit along an infinite grid of pairs, whereas our grid is
-# finite and our weights are constant. And we add the factor $s_Y$, which gives $\tau$ the outcome's
-# units.
+# Notebook 3 builds $\hat B(h)$, and we use $\gamma = 0.1$. Two details of $\tau$ are our own.
+# First, we keep the weights $\lambda$ constant, because our grid of pairs is finite. On the paper's
+# infinite grid they grow without limit. Second, we add the factor $s_Y$, which gives $\tau$ the
+# outcome's units.
 
 # %% [markdown] tags=["slide: Penalised welfare"]
 # *Penalised welfare* $\hat Q$ is welfare in sample minus the three penalties. We keep the pair with
@@ -338,9 +342,8 @@ print(f"true welfare minus Q, on average: {slack.mean():.2f}")
 three_choices[["h", "k", "regret"]].round(2)
 
 # %% [markdown]
-# **What to see.** The penalties pull in opposite directions. The star is their compromise. Its rule
-# has much less regret than the rule with the highest welfare in sample, but more than the best
-# pair's rule.
+# **What to see.** The chosen rule has much less regret than the rule with the highest welfare in
+# sample, but more than the best pair's rule.
 #
 # $\hat Q$ lies below the true welfare for every pair, and on average far below. The penalties guard
 # against the worst case, so they tend to choose a simpler rule than we would with hindsight.
@@ -402,10 +405,11 @@ ax.legend(loc="lower center")
 run.show(fig, alt="The rules chosen by the two penalties both follow the arch.", simulated=True)
 
 # %% [markdown]
-# **What to see.** Both rules follow the arch, and the holdout rule has many more segments. The
-# holdout method is quick, and it penalises only the overfitting that actually took place. But it
-# rests on one small testing sample, so its choice varies more from one data set to the next.
-# [Notebook 9](09_simulation.ipynb) compares the two penalties over many replications.
+# **What to see.** Both rules follow the arch. The holdout rule has many more segments, and in this
+# sample a slightly lower regret. The holdout method is quick, and it penalises only the overfitting
+# that actually took place. But it rests on one small testing sample, so its choice varies more from
+# one data set to the next. [Notebook 9](09_simulation.ipynb) compares the two penalties over many
+# replications.
 #
 # ## JTPA
 #
@@ -432,8 +436,8 @@ fit.policy
 # weeks, though another bandwidth comes a close second. The chosen rule gives everybody one week,
 # the shortest course in the sample.
 #
-# Next we try the holdout penalty. We also add our boundary correction to each penalty. That
-# correction is not in the paper. It enlarges the bias term, and so favours a smaller bandwidth.
+# Next we try the holdout penalty. We also rerun both methods with our boundary correction, which is
+# not in the paper. It enlarges the bias term, and so favours a smaller bandwidth.
 
 # %%
 held_out = jtpa.fit(data, "holdout", run.workers, **settings)
@@ -484,59 +488,55 @@ smallest_and_largest_k.round(-1).astype(int)
 #
 # ### Why the band is so narrow at one week
 #
-# At one week the band above is about ±500 dollars. [Notebook 7b](07b_robustness.ipynb) estimates
-# the welfare of the same rule on the same people, and reports about ±1,160 (and ±1,000 for the gain
-# over the status quo). Both use a doubly robust score with the same linear outcome model. They
-# differ mainly in two ways.
+# At one week the band above is about ±500 dollars. [Notebook 7b](07b_robustness.ipynb) values the
+# same rule on the same people, and its interval is about ±1,160 dollars for welfare. The main
+# reason for the gap is the one given in [notebook 2](02_nuisance_fitting.ipynb). One week is the
+# end of the range, so half of the kernel covers no data, and the weights $w_i$ average about one
+# half. That halves the score's correction, and its noise. Notebook 7b's weights average about one.
 #
-# - **The bandwidth.** Here it is about 15 weeks, so the estimate at one week draws on people who
-#   trained for months. Notebook 7b uses 3.5 weeks, so fewer people count.
-# - **The weights at the end of the range.** One week is the shortest course, so half of the kernel
-#   lies outside the data. The paper's weights then average about one half, which halves the
-#   residuals' contribution to the estimate, and the noise that comes with it. Notebook 7b's weights
-#   average about one.
-#
-# The table makes these two changes to this notebook's score, separately and together. To
-# *renormalise* is to divide the kernel by its mass inside the range of doses. The bandwidth $h$ is
-# in weeks, and the last column is the half-width of the 95% band at one week.
+# The table takes the same two steps as notebook 2, but starts from our bandwidth of 15 weeks. First
+# we *renormalise* the kernel, which means dividing it by its mass inside the range. Then we also
+# switch to notebook 7b's Epanechnikov kernel and its bandwidth of 3.5 weeks. The half-width of the
+# 95% band is in dollars.
 
 # %%
-one_week = np.zeros(fit.sample.n)  # the lowest dose, on the scale from 0 to 1
-range_in_weeks = fit.bandwidth / fit.h
-versions = {
-    "paper's": fit.choice.scores,
-    "renormalised": replace(fit.choice.scores, renormalise=True),
+real = fit.choice.scores
+h_7b = 2 * fit.sample.t.std() * fit.sample.n ** (-1 / 5)  # notebook 7b's bandwidth: 3.5 weeks
+variants = {
+    "as above": (real, fit.h),
+    "renormalised": (replace(real, renormalise=True), fit.h),
+    "and 7b's K, h": (replace(real, kernel="epanechnikov", renormalise=True), h_7b),
 }
+shortest = np.zeros(fit.sample.n)  # one week for everybody, on the scale from 0 to 1
 
-records = []
-for name, version in versions.items():
-    for weeks in (fit.bandwidth, 3.5):
-        h = weeks / range_in_weeks
-        mean_weight = version.weights(one_week, h).mean()
-        half_width = 1.96 * version.error(version.at(one_week, h))
-        records.append((name, round(weeks, 1), round(mean_weight, 1), int(round(half_width, -1))))
-bands = pd.DataFrame(records, columns=["weights", "h", "mean weight", "± dollars"])
-bands.set_index(["weights", "h"])
+rows = {}
+for name, (variant, bandwidth) in variants.items():
+    rows[name] = {
+        "mean weight": variant.weights(shortest, bandwidth).mean(),
+        "half-width": 1.96 * variant.error(variant.at(shortest, bandwidth)),
+    }
+one_week = pd.DataFrame(rows).T
+one_week.round({"mean weight": 2, "half-width": -1}).astype({"half-width": int})
 
 # %% [markdown]
-# Each change widens the band, and with both it is even wider than notebook 7b's interval. The last
-# row is not exactly notebook 7b's estimator, which also has a different kernel (Epanechnikov) and
-# estimates the density with a random forest.
+# Renormalising again nearly doubles the half-width, which closes more than half of the gap. The
+# second step matters more than in notebook 2, because it starts from a larger bandwidth. The last
+# row is the same as there: a little more than notebook 7b's ±1,160, because it still has our
+# density and folds.
 #
 # So the narrow band does not mean that we know more. It measures only the sampling error of
 # $\hat W_h$ around $W_h$, at a fixed $h$ and with $\hat m$ and $\hat f$ taken as given. It leaves
 # out:
 #
-# - **Kernel bias,** which can be large at so wide a bandwidth. At the end of the range there is
-#   more of it. The kernel averages over longer courses only, and about half of any error in the
-#   outcome model goes uncorrected.
+# - **Kernel bias,** which can be large at so wide a bandwidth. At one week the kernel averages over
+#   longer courses only, and about half of any error in the outcome model goes uncorrected.
 # - **The choice of $h$,** and of the rule. Both were chosen on these same rows.
 # - **Confounding** by anything that the data do not record. Notebook 7b's interval leaves this out
 #   too, along with its own kernel bias.
 #
-# The one-week rule is a result about the method, and not advice on training. The paper reports a
-# different rule, and [notebook 6](06_published_computation.ipynb) shows where that rule comes from.
-# Notebook 7b asks how much our result depends on our own choices.
+# The one-week rule shows what the method does on these data. It is not advice on training. The
+# paper reports a different rule, and [notebook 6](06_published_computation.ipynb) shows where that
+# rule comes from. Notebook 7b asks how much our result depends on our own choices.
 
 # %% [markdown] tags=["slide: The whole method"]
 # ## What to remember

@@ -55,10 +55,10 @@ run = Run(quick, n_jobs, simulated=True)
 # note that $\hat\pi_{h,k}$ has at least the *estimated* welfare of $\pi_k^\star$. So its true
 # welfare can be lower only to the extent that $\hat W_h$ overestimates the welfare of
 # $\hat\pi_{h,k}$, or underestimates that of $\pi_k^\star$. Each of these two errors is at most the
-# largest error of $\hat W_h$ over the class, and that is at most sampling error plus bias.
+# largest sampling error in the class, plus the largest kernel bias. Hence the factors of 2 below.
 
 # %% [markdown] tags=["slide: Regret has three parts"]
-# So the bound on regret has three parts, as in the paper's equation (2):
+# The bound on regret has three parts, as in the paper's equation (2):
 #
 # $$
 # \begin{aligned}
@@ -71,15 +71,17 @@ run = Run(quick, n_jobs, simulated=True)
 # $$
 
 # %% [markdown]
-# The paper calls the first two parts *welfare deficiency* and *variance*.
+# The paper calls the first two parts *welfare deficiency* and *variance*. Earlier notebooks used
+# "estimation error" for the regret that noise causes. Here it means the largest sampling error in
+# the class, which we use to bound that regret.
 
 # %% [markdown] tags=["slide: The size of each error"]
 # - **Approximation error** depends on the shape of the best rule. It falls as $k$ grows.
-# - **Estimation error** is of order $\sqrt{\text{VC}(\Pi_k) / (n h)}$. About $nh$ people have a
-#   dose close to the rule's, and the VC dimension measures how flexible the class is. This error
-#   rises with $k$, and falls as $h$ grows.
-# - **Kernel bias** is of order $h^r$, where $r$ is the *smoothness* of the dose-response curves: a
-#   curve with a kink has $r = 1$. It rises with $h$, and $B(h)$ is the paper's bound on it.
+# - **Estimation error** is of order $\sqrt{\text{VC}(\Pi_k) / (n h)}$. Only about $nh$ people have
+#   a dose close to the rule's. This error rises with $k$, and falls as $h$ grows.
+# - **Kernel bias** is of order $h^r$, where $r$ is the *smoothness* of a person's mean outcome as a
+#   function of the dose (their *dose-response curve*). A curve with a kink has $r = 1$. The bias
+#   rises with $h$, and $B(h)$ is the paper's bound on it.
 
 # %% [markdown]
 # We can compute all three in the synthetic running example, whose code is in
@@ -94,8 +96,9 @@ run = Run(quick, n_jobs, simulated=True)
 #
 # The approximation error is exact. So is the kernel bias, for which we take the largest over all
 # rules. In place of the estimation error we use the Rademacher penalty of notebook 5, which tends
-# to overstate it. The column `bound` is the right-hand side of the inequality above. We vary $h$ at
-# $k = 4$, and $k$ at $h = 0.2$.
+# to overstate it. Its random signs cause a small Monte Carlo error, which is printed first. The
+# column `bound` is the right-hand side of the inequality above. We vary $h$ at $k = 4$, and $k$ at
+# $h = 0.2$.
 
 # %%
 toy = example.sample(seed=seed)
@@ -177,11 +180,11 @@ run.show(
 # In addition, the people are independent draws from one population, and the smallest bandwidth of
 # the grid is at least of order $n^{-1/(2r+1)}$.
 #
-# The last condition concerns $\tau$, the small penalty of notebook 5 that allows for comparing many
-# $(h, k)$ pairs. The paper's condition (10) is that, for every constant $C > 0$, the sum
+# One more condition concerns $\tau$, the small penalty of notebook 5 that allows for comparing many
+# $(h, k)$ pairs. The paper's condition (10) is that, for every constant $a > 0$, the sum
 #
 # $$
-# \sum_{h, k} \exp\left( -\frac{n h \, \tau(h, k, n)^2}{C} \right)
+# \sum_{h, k} \exp\left( -\frac{n h \, \tau(h, k, n)^2}{a} \right)
 # $$
 #
 # stays bounded as $n$ grows. Up to constants, each term bounds the probability that one pair's
@@ -196,12 +199,11 @@ run.show(
 # estimated by *inverse propensity weighting* (IPW), which weights outcomes by the kernel and by
 # $1/f$, and needs no outcome model.
 #
-# The main assumptions are that there is no unobserved confounder, that outcomes and $1/f$ are
-# bounded, and that nobody's dose-response curve is rougher than
-# $\mu(t) = \mathbb{E}[Y \mid T = t]$.
+# Three of the assumptions matter most. There is no unobserved confounder. Outcomes and $1/f$ are
+# bounded. And nobody's dose-response curve is rougher than $\mu(t) = \mathbb{E}[Y \mid T = t]$.
 #
-# The result has a remainder of the form $O_p(a_n)$. This denotes a random quantity that is very
-# unlikely to exceed some fixed multiple of $a_n$, however large $n$ is.
+# The result has a remainder, written with $O_p$. For a sequence $a_n$, a term $O_p(a_n)$ is random,
+# but very unlikely to exceed some fixed multiple of $a_n$, however large $n$ is.
 
 # %% [markdown] tags=["slide: The oracle inequality"]
 # Under the paper's assumptions, the rule $\hat\pi$ chosen with the Rademacher penalty satisfies
@@ -246,11 +248,11 @@ run.show(
 #
 # Write "≲" for "at most, up to the remainder".
 #
-# **Step 1. $\hat Q$ does not overstate true welfare, for any pair.** By symmetrisation, the mean of
-# $\hat R_{h,k}$ is at least the mean of the largest overestimate that sampling error causes in
-# $\Pi_k$. And $B(h)$ is at least the bias. Both random quantities stay close to their means, and
-# $\tau$ is the margin that makes this hold for all pairs at once. So it holds for the chosen pair
-# too:
+# **Step 1. $\hat Q$ does not overstate true welfare, for any pair.** Welfare in sample exceeds true
+# welfare by at most $\Delta + B(h)$, where $\Delta$ is the largest value of $\hat W_h - W_h$ over
+# $\Pi_k$. By symmetrisation, the mean of $\hat R_{h,k}$ is at least the mean of $\Delta$. Both stay
+# close to their means, and $\tau$ is the margin that makes this hold for all pairs at once. So it
+# holds for the chosen pair too:
 #
 # $$
 # \hat Q_{\hat h, \hat k} \lesssim W(\hat\pi).
@@ -303,8 +305,8 @@ run.show(
 # \end{aligned}
 # $$
 #
-# again up to vanishing terms in the constants. The constant $A'$ is larger than $A$, and $\sqrt{L}$
-# appears because the Rademacher penalty is computed within each fold.
+# up to terms in the constants that vanish as $n$ grows. The constant $A'$ is larger than $A$, and
+# $\sqrt{L}$ appears because the Rademacher penalty is computed within each fold.
 #
 # The rate is the same as in Theorem 1, because of double robustness. The score's error is the
 # *product* of the errors in the two nuisances. So the product is smaller than the remainder if each

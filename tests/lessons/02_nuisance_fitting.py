@@ -49,6 +49,10 @@ def about_half_of_the_models_error_remains_at_each_end(errors):
     assert ends.score.min() > errors.score.iloc[4:-4].abs().max()
 
 
+def true_welfare_is_near_zero_at_both_ends(truth):
+    assert np.abs(truth[[0, -1]]).max() < 0.15 * truth.max()
+
+
 def training_lasts_from_1_to_34_weeks(weeks):
     assert (round(weeks.min()), round(weeks.max())) == (1, 34)
 
@@ -85,7 +89,7 @@ def the_band_is_wider_at_long_courses(curve):
 
 def the_band_at_one_week_is_570_dollars_with_half_the_weight(margin, one_week, h, sample):
     assert margin[0] == approx(570, abs=10)
-    assert one_week.margin["as above"] == approx(margin[0], rel=0.001)
+    assert one_week["half-width"]["as above"] == approx(margin[0], rel=0.001)
     assert one_week["mean weight"]["as above"] == approx(0.5, abs=0.05)
     assert h * sample.scales.treatment.width == approx(8.2, abs=0.05)
 
@@ -105,7 +109,8 @@ def notebook_7b_has_full_weights_and_twice_the_margin(raw, run, sample, h_7b, ma
 
 
 def renormalising_explains_most_of_the_wider_interval(one_week):
-    as_above, renormalised, like_7b = one_week.margin
+    as_above, renormalised, like_7b = one_week["half-width"]
+    assert 1.7 < renormalised / as_above < 2
     assert renormalised - as_above > like_7b - renormalised > 0
-    assert like_7b == approx(1160, rel=0.1)
+    assert 1160 < like_7b < 1.1 * 1160
     assert one_week["mean weight"].iloc[1:].between(0.9, 1.15).all()

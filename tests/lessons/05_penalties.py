@@ -55,6 +55,7 @@ def the_holdout_criterion_by_hand_is_the_librarys(held_Q, by_holdout, holdout_ch
 def both_penalties_find_the_arch(chosen, by_holdout):
     assert max(example.regret(each.policy) for each in (chosen, by_holdout)) < 0.15
     assert by_holdout.k >= 4 * chosen.k
+    assert 0 < example.regret(chosen.policy) - example.regret(by_holdout.policy) < 0.05
 
 
 def the_holdout_choice_varies_more_in_the_stored_simulations():
@@ -92,18 +93,23 @@ def more_segments_add_only_to_the_penalty(smallest_and_largest_k):
     assert abs(added.welfare) < 1 and added.rademacher > 1000
 
 
-def the_band_at_one_week_is_narrower_than_notebook_7bs(margin, bands, data):
-    assert abs(margin[0] - 500) < 25 and abs(bands["± dollars"][0] - margin[0]) <= 5
+def the_band_at_one_week_is_narrower_than_notebook_7bs(margin, one_week, data):
+    assert abs(margin[0] - 500) < 25 and abs(one_week["half-width"].iloc[0] - margin[0]) < 1
     stored = pd.read_csv(places.STUDIES / "specifications.csv", index_col="name")
-    one_week = stored.loc["rademacher: baseline"]
-    assert one_week.held_out_weeks == 1 and one_week.rows == len(data)
-    assert abs(one_week.high - one_week.welfare - 1160) < 10
-    assert abs(one_week.gain_high - one_week.gain - 1000) < 50
+    in_7b = stored.loc["rademacher: baseline"]
+    assert in_7b.held_out_weeks == 1 and in_7b.rows == len(data)
+    assert abs(in_7b.high - in_7b.welfare - 1160) < 10
     assert round(2 * data.weeks.std() * len(data) ** -0.2, 1) == 3.5
 
 
-def a_smaller_bandwidth_and_full_weights_each_widen_the_band(bands):
-    paper, smaller_h, renormalised, both = bands["± dollars"]
-    assert min(smaller_h, renormalised) > 1.2 * paper
-    assert both > max(smaller_h, renormalised, 1200)
-    np.testing.assert_allclose(bands["mean weight"], [0.5, 0.5, 1, 1], atol=0.11)
+def renormalising_closes_more_than_half_of_the_gap(one_week):
+    as_above, renormalised, _ = one_week["half-width"]
+    assert 1.7 < renormalised / as_above < 2
+    assert renormalised > (as_above + 1160) / 2
+    np.testing.assert_allclose(one_week["mean weight"], [0.5, 1, 1], atol=0.1)
+
+
+def the_second_step_matters_more_than_in_notebook_2_and_ends_at_the_same_row(one_week):
+    _, renormalised, like_7b = one_week["half-width"]
+    assert renormalised < 1000  # notebook 2's table has 1,030 and 1,240
+    assert abs(like_7b - 1240) < 10

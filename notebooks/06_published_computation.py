@@ -287,7 +287,7 @@ assigned.agg(["min", "mean", "max"]).round(2).rename_axis("weeks assigned")
 # The figure compares the rule with the observed doses at each level of education. It leaves out the
 # levels that have fewer than 30 people.
 
-# %% tags=["slide: The published rule is a regression of the observed dose"]
+# %% tags=["slide: The published rule follows the observed dose"]
 with_rule = data.assign(assigned=assigned["library"])
 by_education = with_rule.groupby("edu").agg(
     people=("weeks", "size"),

@@ -22,7 +22,10 @@ CUT_OFF = """() => [...document.querySelectorAll("article :is(div, pre)")].some(
     each.scrollWidth > each.clientWidth + 2 && getComputedStyle(each).overflowX != "visible"
     && each.querySelector("mjx-container, table")
     && !each.previousElementSibling?.matches(".scroll-hint"))"""
-NEXT_FRAME = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
+SETTLE = """async () => {
+    await Promise.allSettled(document.getAnimations().map(each => each.finished));
+    for (let frame = 0; frame < 4; frame++) await new Promise(requestAnimationFrame);
+}"""
 
 
 @contextmanager
@@ -61,7 +64,7 @@ def faults(page, file):
         page.set_viewport_size({"width": width, "height": 800})
         if page.evaluate("document.documentElement.scrollWidth") > width:
             found.append(f"too wide for a {name}")
-        page.evaluate(NEXT_FRAME)
+        page.evaluate(SETTLE)
         if page.evaluate(CUT_OFF):
             found.append(f"a formula or a table is cut off on a {name}")
     for event, listener in listeners.items():

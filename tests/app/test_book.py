@@ -4,7 +4,7 @@ import re
 
 import nbformat
 import pytest
-from browser import NEXT_FRAME, faults, offline_page
+from browser import SETTLE, faults, offline_page
 
 from cpl_lib.app import cells, cli, pages, runner, solutions
 from cpl_lib.app.chapters import DECKS, EVERY, PARTS, STEPS
@@ -106,7 +106,7 @@ def test_resizing_the_window_keeps_the_slide(book):
             page.keyboard.press("ArrowRight")
         for width, height in [(800, 450), (1920, 1080), (390, 800)]:
             page.set_viewport_size({"width": width, "height": height})
-            page.evaluate(NEXT_FRAME)
+            page.evaluate(SETTLE)
             assert abs(page.locator("section section").nth(6).bounding_box()["y"]) < 5
 
 

@@ -13,10 +13,10 @@ function markScrolling() {
   }
 }
 
-addEventListener("resize", markScrolling);
-addEventListener("toggle", markScrolling, true); // a solution was opened
 addEventListener("load", async () => {
   await window.MathJax?.startup?.promise;
-  markScrolling();
+  // A box changes size with the window, when a side bar closes, and when a solution is opened.
+  const sizes = new ResizeObserver(() => requestAnimationFrame(markScrolling));
+  document.querySelectorAll(WIDE).forEach((box) => sizes.observe(box));
   document.fonts.ready.then(markScrolling);
 });

@@ -22,12 +22,12 @@
 # **Prerequisites.** Notebooks [1](01_data_preparation.ipynb), [2](02_nuisance_fitting.ipynb),
 # [5](05_penalties.ipynb) and [6](06_published_computation.ipynb).
 #
-# We now have two answers for the JTPA job-training data. The *published computation* of notebook 6,
-# which is the program in the authors' code, gives about eleven weeks of training on average. The
-# *stated method* of notebook 5, which is the procedure in the paper's text, gives everybody one
-# week. But the text leaves some choices open, and another replicator would have made some of them
-# differently. This notebook asks how much one week would gain, and whether that other replicator
-# would have found the same rule.
+# We now have two answers for the JTPA job-training data. The authors' code (the *published
+# computation* of notebook 6) gives about eleven weeks of training on average. The procedure in the
+# paper's text (the *stated method* of notebook 5) gives everybody one week. But the text leaves
+# some choices open, and another replicator would have made some of them differently. This notebook
+# asks how much one week would gain, and whether that other replicator would have found the same
+# rule.
 
 # %% tags=["parameters"]
 quick = False
@@ -58,8 +58,8 @@ run = Run(quick, n_jobs)
 # - Its *welfare* is mean earnings over 30 months, minus 200 dollars for each week of training.
 # - Its *gain* is its welfare minus that of the *status quo*, the training that people actually
 #   took.
-# - The *published rule* comes from the program in the authors' code. A *constant* rule gives
-#   everybody the same dose, and the *best constant* has the highest estimated welfare.
+# - We compare the *published rule*, from the authors' code, with *constant* rules, which give
+#   everybody the same dose. The *best constant* has the highest estimated welfare.
 #
 # We value every rule with one estimator, and only on *held-out* people, who were not used to learn
 # that rule.
@@ -97,15 +97,18 @@ run = Run(quick, n_jobs)
 # - **The outcome model** $\hat m$ is the paper's linear regression of earnings on the dose and the
 #   covariates.
 # - **The density of the dose** $\hat f$ comes from a random forest of $T$ on $X$. In each tree we
-#   average $K((T_j - t)/h)/h$ over the training rows $j$ that share a leaf with $x$, and
-#   $\hat f(t \mid x)$ is the mean over the trees. It has the same lower limit as in notebook 2.
+#   average $K((T_j - t)/h)/h$ over the people $j$ in the same leaf as $x$, and $\hat f(t \mid x)$
+#   is the mean over the trees. As in notebook 2, very small densities are raised to a lower limit.
 #
-# Both models are cross-fitted, on five folds of their own. One week is the shortest course in the
-# sample, so at $t = 1$ half of the kernel covers doses that nobody had. But $\hat f$ is computed
-# with the same kernel and loses the same half, so the weights still average about one.
+# Both models are cross-fitted: each person's $\hat m$ and $\hat f$ are fitted on other people. This
+# uses five folds, which are separate from the three on which rules are learned. One week is the
+# shortest course in the sample, so at $t = 1$ half of the kernel covers doses that nobody had. But
+# $\hat f$ is computed with the same kernel and loses the same half, so the weights still average
+# about one.
 #
-# The score of notebook 2 differs in three ways. It has another kernel, it takes the density at the
-# observed dose $T_i$, and it smooths the cost together with earnings.
+# The paper's score, in notebook 2, differs in three ways. It has another kernel, it takes the
+# density at the observed dose $T_i$ instead of at $t$, and it subtracts the cost from earnings
+# before smoothing.
 #
 # The first table values five simple rules. Amounts are in dollars a person. The 95% intervals in
 # brackets take the rules as given, and assume unconfoundedness.
@@ -119,7 +122,8 @@ robustness.readable(references)[["mean weeks", "welfare", "gain"]]
 # %% [markdown]
 # One week for everybody has the highest welfare of these rules. The published rule does about as
 # well as eleven weeks for everybody, and the intervals for both of their gains contain zero. The
-# figure shows the welfare of every constant rule.
+# figure shows the welfare of every constant rule. (The markers near eleven weeks are moved slightly
+# apart.)
 
 # %% tags=["slide: Every rule valued by one estimator"]
 welfare_curve = score.curve()
@@ -144,7 +148,8 @@ run.show(
 # held-out people. Each of the estimator's five folds gets the dose, among the 41 on the curve, that
 # has the highest mean score in the *other* four folds. Here is the dose that each fold gets, by
 # hand and from the library. The last column repeats the choice with a bandwidth that is
-# deliberately too small, $c = 0.5$.
+# deliberately too small, $c = 0.5$. In the code, `score.unit(weeks)` rescales a dose to run from 0
+# to 1, and `estimator.at` returns each person's score at that dose.
 
 # %%
 fold = score.evaluation_score.scores.fold  # each person's fold, from 0 to 4
@@ -187,9 +192,9 @@ noisy_gains.map("{:,.0f}".format).to_frame("gain, c = 0.5")
 # %% [markdown]
 # Now the best constant does far worse than one week. Few people had long courses, so with a small
 # bandwidth the estimated curve is very noisy there, and its highest point is a peak of sampling
-# error. That peak comes from the folds that chose the dose, and it is absent from the fold that
-# values it. So "best" means best in the other folds, and it carries no guarantee on held-out
-# people.
+# error. Here the peak comes from people in fold 3: the other four folds all get the long dose
+# because of them, and do badly with it. So "best" means best in the other folds, and it carries no
+# guarantee on held-out people.
 #
 # ## The main gains
 #
@@ -254,12 +259,13 @@ headline.readable(by_estimator)
 # **What to see.** The cost saved is the same in every row. The effect on recorded earnings is
 # positive under all eight estimators, but it is imprecise: the largest estimate is about three
 # times the smallest, and two of the intervals contain zero. With lock-in removed, the effect on
-# earnings is close to zero. (At seed 0, two rows have the same estimate by chance.)
+# earnings is close to zero. (At seed 0, the linear row and the row for $c = 2$ have the same
+# estimate by chance.)
 #
-# Among the doubly robust rows, a larger bandwidth gives a narrower interval. It also gives a larger
-# bias, which the interval ignores. One week is the end of the range, so the kernel can average only
-# over longer courses. The next table gives the mean of the observed doses $T_i$ under the weights
-# $w_i(1)$.
+# Among the doubly robust rows, a larger bandwidth gives a narrower interval. It can also give a
+# larger bias, which the interval ignores. One week is the end of the range, so the kernel can
+# average only over longer courses. The next table gives the mean of the observed doses $T_i$ under
+# the weights $w_i(1)$.
 
 # %%
 kernel_centres = pd.DataFrame(index=[1, 2, 4])  # the values of c
@@ -294,9 +300,9 @@ people = pd.Series(
 people.to_frame("people")
 
 # %% [markdown]
-# Short courses are common. Only 22 people trained for exactly 40 hours, but 339 trained for two
-# weeks or less, and 774 have a positive weight. Those weights are unequal, so a better count is the
-# *effective sample size*,
+# Short courses are common. Only 22 people trained for exactly one week (40 hours), but 339 trained
+# for two weeks or less, and 774 have a positive weight. Those weights are unequal, so a better
+# count is the *effective sample size*,
 #
 # $$
 # n_{\text{eff}} = \frac{\big(\sum_i w_i\big)^2}{\sum_i w_i^2}.
@@ -341,9 +347,10 @@ precision.round(-1).astype(int)
 # ### Why the bands in notebooks 2 and 5 are narrower
 #
 # Notebooks 2 and 5 also plot the welfare of each constant dose. At one week their bands are only
-# ±500 to ±600 dollars, about half as wide as the one here. They use the paper's score, with the
-# flat-top kernel, a nearest-neighbour density and two folds. Their bandwidths are also larger: 0.25
-# of the range of doses in notebook 2, and in notebook 5 the 0.46 that the Rademacher penalty chose.
+# ±500 to ±600 dollars, about half as wide as the one here. They use the paper's score, with its
+# flat-top kernel, a nearest-neighbour estimate of the density, and two folds. Their bandwidths are
+# also larger: 0.25 of the range of doses in notebook 2, and in notebook 5 the 0.46 that the
+# Rademacher penalty chose.
 #
 # To see which difference matters, we compute the paper's score at one week in two ways. The first
 # is as in those notebooks. The second *renormalises* the kernel, which means dividing it by its
@@ -364,7 +371,7 @@ def describe_band(h, weights, scores):
 
 
 band_rows = {}
-for name, h in {"notebook 2": 0.25, "notebook 5": 10 ** (-1 / 3)}.items():
+for name, h in {"notebook 2": 0.25, "notebook 5": 10 ** (-1 / 3)}.items():  # the second is 0.46
     for suffix, renormalise in {"": False, ", renormalised": True}.items():
         papers = method.Scores.of(sample, nuisances, renormalise=renormalise)
         weights = papers.weights(one_week, h)
@@ -380,10 +387,11 @@ bands.round({"h (weeks)": 1, "mean weight": 2, "half-width": -1}).astype({"half-
 # of the kernel lies below the shortest course. The paper's score therefore adds only half of the
 # residual correction to the linear model's prediction, and so has only about half of the noise.
 # Renormalising the kernel nearly doubles the half-width, which closes more than half of the gap.
-# What remains comes from the larger bandwidths, the other kernel and the other density.
+# The bandwidth and the kernel account for the rest: notebooks 2 and 5 go on to switch to ours, and
+# their half-width then slightly exceeds the one here.
 #
 # So the narrow band does not mean that welfare at one week is known more precisely. That estimate
-# leans more heavily on the linear model, and its band leaves out two errors:
+# leans more heavily on the linear model, and its band leaves out two biases:
 #
 # - **The uncorrected half of the linear model's error at one week.** This is the boundary bias of
 #   notebook 2. It includes the sampling error of the regression's coefficients, and any error from
@@ -391,64 +399,66 @@ bands.round({"h (weeks)": 1, "mean weight": 2, "half-width": -1}).astype({"half-
 # - **The bias from averaging over longer courses.** The band in this notebook leaves this out too,
 #   but it has a smaller bandwidth.
 #
-# Neither band allows for confounding, to which we return below.
+# Neither band allows for the choice of $h$, or for confounding, to which we return below.
 
 # %% [markdown] tags=["slide: Would another replicator find one week?"]
 # ## The specifications
 #
-# The method in the paper's text gave everybody one week. A *specification* is one complete set of a
-# replicator's choices. We ran 72, in four groups:
+# Would another replicator of the paper's text also give everybody one week? A *specification* is
+# one complete set of a replicator's choices. We ran 72, in four groups:
 #
 # - **As stated:** the paper's method, with different seeds, costs, samples, outcome models or
 #   readings of the data.
 # - **IPW:** inverse propensity weighting, which weights outcomes by one over the dose's estimated
 #   density, and has no outcome model.
-# - **Altered:** a part of the method is changed. Half of these measure the *bandwidth* $h$, the
-#   distance over which nearby doses are averaged, in weeks instead of as a share of their range.
-# - **Extension:** our package's own models of earnings and the dose.
+# - **Altered:** part of the method is changed. For example, the method averages doses within a
+#   bandwidth $h$, and half of these runs read $h$ as weeks, not as a share of the range.
+# - **Extension:** the method with our own models of earnings and the dose.
 
 # %% [markdown]
-# Our *baseline* is the stated method as notebook 5 ran it. Under each of the two penalties,
-# Rademacher and holdout, we ran the following.
+# Our *baseline* is the stated method as notebook 5 ran it. The paper has two penalties for
+# overfitting, Rademacher and holdout, and under each we ran the following.
 #
 # - **Every combination** of the unit of $h$ (a share of the range, or weeks as in the authors'
 #   code), the cost (200, 100 or 0 dollars a week), and the estimator (doubly robust or IPW).
 # - **One change at a time** from the baseline: IPW without first subtracting mean earnings; three
-#   second-order kernels; a renormalised kernel; three other sets of nuisance models; three other
-#   sample cuts; and four other seeds.
-# - **Our [boundary correction](../docs/method.md#the-bias-at-the-ends)**, which enlarges the bias
-#   bound to cover the ends of the range, with each of the two estimators.
+#   ordinary (second-order) kernels; a renormalised kernel; three other choices of the nuisance
+#   models $\hat m$ and $\hat f$; three other *sample cuts*, or limits on who is in the sample; and
+#   four other seeds.
+# - **Our [boundary correction](../docs/method.md#the-bias-at-the-ends)**, which enlarges the
+#   penalty for the kernel's bias to cover the ends of the range, with each of the two estimators.
 # - **Other readings of the data:** counting only academic and vocational training (the *dose as
 #   defined*); controlling for the randomised offer of training; dropping the experiment's control
-#   group; and removing lock-in. These change the people or the variables, so each such rule is
-#   valued on its own data.
+#   group (*offer required*); and removing lock-in. These change the people or the variables, so
+#   each such rule is valued on its own data.
 # - **Placebos**, in which earnings are shuffled among people. These 24 runs are in addition to the
 #   72, and have their own section below.
 #
-# We fixed the list before running it, though we had tried a few of its variations once. We added
-# the readings of the data afterwards, when notebook 1's regressions were known, and we also added
-# our boundary correction later. We formed the four groups after seeing the results.
+# We fixed most of the list before running it, though we had tried a few of its variations once. Two
+# parts came later: the readings of the data, when notebook 1's regressions were known, and our
+# boundary correction. We formed the four groups after seeing the results.
 #
-# Only the first group is the paper's method for these data: the doubly robust score, a kernel of
-# infinite order, and every term of the penalty. The paper proposes IPW only for a known density.
-# The altered group has $h$ in weeks, the second-order kernels, the renormalised kernel and our
-# boundary correction. An IPW run with one of those changes counts as altered.
+# Only the first group is the paper's method for these data: the doubly robust score, the flat-top
+# kernel, and every term of the penalty. The paper proposes IPW only for a known density. The
+# altered group has $h$ in weeks, the second-order kernels, the renormalised kernel and our boundary
+# correction. An IPW run with one of those changes counts as altered.
 #
 # Every Rademacher penalty here has 20 draws a fold, and not the paper's 100. The runs with $h$ in
 # weeks differ from the stated method in four more ways:
 #
 # - The grid of bandwidths runs from 0.1 to 0.68 weeks.
-# - We drop the restriction $\text{VC} \le n h^2$ on the VC dimension of the class of rules. The
-#   library applies it to $h$ as a share of the range, so it would exclude all of these bandwidths.
-# - We set $\tau$, the penalty for comparing many $(h, k)$ pairs, to zero. Elsewhere we multiply
-#   $\tau$ by sd($Y$) to put it in dollars. Without that factor, as in the paper, it would be under
-#   one dollar here.
+# - We drop the restriction $\text{VC} \le n h^2$ on the VC dimension, which measures how flexible a
+#   class of rules is. The library's restriction takes $h$ as a share of the range, so it would
+#   exclude all of these bandwidths.
+# - We set $\tau$, the penalty for comparing many pairs of a bandwidth $h$ and a rule's complexity
+#   $k$, to zero. Elsewhere we multiply $\tau$ by sd($Y$) to put it in dollars. Without that factor,
+#   as in the paper, it would be under one dollar here.
 # - The search for the best rule has a quarter of its usual effort.
 #
 # The whole list is slow to run, so its results are **stored** in `data/specifications.csv`, and
 # `./run_all.sh --from-scratch` regenerates them. The next cell checks the file against its recorded
-# checksum, and runs a few of its rows again. A quick or stand-in run computes three small
-# specifications instead, which the text does not describe.
+# checksum, and runs a few of its rows again. With `quick = True`, or without the real data, it
+# computes three small specifications instead, which the text does not describe.
 
 # %%
 if run.gives_verdicts:
@@ -562,10 +572,10 @@ robustness.summary(runs)[["runs", "mean weeks", "held-out gain"]]
 # three use the holdout penalty, which is the less stable of the two: another seed, a forest as the
 # outcome model, and a zero cost each move its rule.
 #
-# Why do the other two choices give long courses? IPW is [biased at the ends of the
+# Why do IPW and $h$ in weeks give long courses? IPW is [biased at the ends of the
 # range](../docs/method.md#the-bias-at-the-ends), which can push its rule inward. With $h$ in weeks,
-# the bandwidth is tiny. The next cell counts the people within the smallest and the largest such
-# bandwidth of 25 weeks, which is a typical dose of those rules.
+# the bandwidth is tiny, and a typical rule gives about 25 weeks. The next cell counts the people
+# whose dose is within $h$ of 25 weeks, for the smallest and the largest $h$ on the grid.
 
 # %%
 distance = (observed_weeks - 25).abs()
@@ -622,9 +632,9 @@ coverage.rename_axis("the interval").to_frame("placebos")
 # %% [markdown]
 # The interval contains the true gain in 20 of the 24 placebos, and lies below it in the other four.
 # This is only a rough check of coverage, because the 24 runs share seven shuffles and so are not
-# independent. But there is a reason to expect intervals that are too narrow. Each fold's rule is
-# learned on the other folds, so the three folds' estimates are dependent, and the intervals ignore
-# that. We may therefore have overstated how many runs are significantly worse than one week.
+# independent. Still, there is a reason to expect the intervals to be too narrow. Each fold's rule
+# is learned on the other folds, so the three folds' estimates are dependent, and the intervals
+# ignore that. We may therefore have overstated how many runs are significantly worse than one week.
 #
 # ## Hidden confounding
 #
@@ -667,7 +677,7 @@ alpha = estimator.weights(score.unit(1)) - estimator.weights(score.unit(11))
 scale = np.sqrt(np.mean(residuals**2) * np.mean(alpha**2))
 bias_bound = scale * np.sqrt(0.02 * 0.03 / (1 - 0.03))
 
-sensitivity = score.contrast(1, 11)[0]
+sensitivity = score.contrast(1, 11)[0]  # the library's comparison of 1 week with 11
 bound_check = pd.DataFrame(
     {
         "by hand": [gap, scale, bias_bound],
@@ -679,8 +689,8 @@ bound_check.round(-2).astype(int)
 
 # %% [markdown]
 # That confounder could account for almost half of the gap. The *robustness value* is the common
-# strength $a = b$ at which the bound equals the whole gap. The figure shows every pair $(a, b)$ at
-# which the two are equal.
+# strength $a = b$ at which the bound equals the whole gap. It is one point on the curve below,
+# which shows every pair $(a, b)$ that could just erase the gap.
 
 # %%
 robustness_value = sensitivity.strength()
@@ -793,10 +803,10 @@ robustness.readable(table)
 #
 # **2. Break an assumption.** Suppose that unconfoundedness fails as follows. A fifth of the people
 # who trained for under three weeks left for a job that added 10,000 dollars to their earnings, and
-# they would have found that job at any dose. Subtract this money from every fifth such person in
-# `score.data`, whose columns include `weeks` and `earnings`. Then estimate the gap between one week
-# and eleven again: `CommonScore.of(rows).contrast(1, 11)[0].gap` does so for a table `rows`. By how
-# much do you expect it to fall from the notebook's `gap`?
+# they would have found that job at any dose. To remove this confounding, subtract 10,000 from the
+# `earnings` of every fifth person with `weeks` under 3 in the table `score.data`. Then estimate the
+# gap between one week and eleven again: `CommonScore.of(rows).contrast(1, 11)[0].gap` does so for a
+# table `rows`. By how much do you expect it to fall from the notebook's `gap`?
 #
 # <details><summary>Solution</summary>
 #
@@ -835,8 +845,9 @@ robustness.readable(table)
 #
 # A larger bandwidth uses more people, and so narrows the interval. But those people trained for
 # longer, so the estimate is biased if earnings depend on the dose, and the interval does not show
-# that bias. At $c = 16$ the kernel covers most of the range. The estimate then compares the status
-# quo with nearly the same people, and the gain moves towards the cost saved.
+# that bias. At $c = 16$ the kernel covers most of the range. Earnings at "one week" are then an
+# average over most of the sample, as they are for the status quo, and so the gain moves towards the
+# cost saved.
 #
 # </details>
 #

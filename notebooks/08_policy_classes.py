@@ -75,8 +75,9 @@ run = Run(quick, n_jobs, simulated=True)
 # f(t \mid x, c) = 1 + a \, (2t - 1),
 # $$
 #
-# whose tilt $a = 0.7 \tanh(c + 2 x_1 - 1)$ gives higher doses to people with higher outcomes. We
-# use four *designs*, which differ mainly in their best rule. Each suits one of the paper's classes.
+# where $a = 0.7 \tanh(c + 2 x_1 - 1)$. People with a high $c$ or $x_1$ thus tend to have both
+# higher doses and higher outcomes, so the dose is confounded. We use four *designs*, which differ
+# mainly in their best rule. Each suits one of the paper's classes.
 
 # %%
 BEST_RULE = {
@@ -85,6 +86,7 @@ BEST_RULE = {
     "tiers": lambda x1, x2: np.interp(x1, [0, 0.3, 0.55, 1], [0.8, 0.8, 0.25, 0.35]),
     "ridge": lambda x1, x2: 0.8 - 0.7 * np.maximum(np.abs(x1 - x2), 0.5 * x1),
 }
+# For each design: the number of values of x1 and of x2, and the standard deviation of the noise.
 GRID_POINTS = {"step": (33, 5), "index": (17, 17), "tiers": (33, 5), "ridge": (17, 17)}
 NOISE_SD = {"step": 1.0, "index": 1.0, "tiers": 1.0, "ridge": 0.7}
 
@@ -146,11 +148,13 @@ def relative_regret(design, fit):
 
 # %% [markdown]
 # Unless you change the parameter `penalty`, the examples use [this project's default
-# search](../docs/default.md), which is not in the paper. It chooses the bandwidth $h$ and the
-# complexity $k$ by five-fold cross-validation, with a small penalty on complexity. It almost always
-# chooses $h = 1$. The result is then a *plug-in rule*: the rule in the class that a flexible
-# outcome model predicts to do best, after a doubly robust check on that model's residuals. The last
-# two sections use the paper's penalties instead.
+# search](../docs/default.md), which is not in the paper. It fits a flexible model of the outcome,
+# and corrects the model's predictions with a kernel average of its residuals. It chooses the
+# kernel's bandwidth $h$ and the complexity $k$ by five-fold cross-validation, with a small penalty
+# on complexity. It almost always chooses $h = 1$, the whole range of doses, so that the correction
+# is the same at every dose. The result is then a *plug-in rule*: the rule in the class that the
+# outcome model predicts to do best. (The residuals still serve as a check when $k$ is chosen.) The
+# last two sections use the paper's penalties instead.
 #
 # The function `learn` draws a design's sample, and passes any further options to
 # `cpl.learn_policy`.
@@ -222,8 +226,8 @@ run.show(fig, alt="A rising piecewise-linear rule follows a smooth step in x1.")
 #
 # Both $\beta$ and $g$ are learned. The paper's $g$ is any smooth function, and the library
 # approximates it by a piecewise-linear function with $k$ equal segments. Rescaling $\beta$ can be
-# undone by rescaling $g$, so only the ratios of the weights have a meaning. (The printed formula
-# calls the index `score`.)
+# undone by rescaling $g$, so only the ratios of the weights have a meaning. (If you print the rule,
+# the index is called `score`.)
 #
 # In the design "index", the best dose depends only on $x_1 - 0.6 \, x_2$.
 
@@ -309,7 +313,8 @@ run.show(fig, alt="Both rules are nearly flat, drop steeply, and then rise a lit
 # clips to the range of doses.
 #
 # A network can represent interactions that neither a separable rule nor a single index can. In the
-# design "ridge", the best dose is highest along the diagonal $x_1 = x_2$, and falls on both sides.
+# design "ridge", the best dose is high in a wedge around the diagonal $x_1 = x_2$, and falls on
+# both sides of it.
 
 # %%
 network = cpl.NeuralNet(width=4)
@@ -325,17 +330,16 @@ run.show(fig, alt="The best and the learned rule both have a ridge along the dia
 # **What to see.** One layer of four neurons is enough to follow the ridge.
 #
 # We do not print the network's weights, because they are not reproducible. Many sets of weights
-# give nearly the same doses, and the search is a local optimisation. Another version of the
-# numerical libraries can change the outcome model's predictions in the eighth decimal place, and
-# that is enough for the search to stop at different weights. The doses barely change. For the same
-# reason, this notebook shows the learned rules and most of their regrets in figures.
+# give nearly the same doses, so rounding error in another version of the numerical libraries can
+# make the search stop at a different set. For the same reason, this notebook shows the learned
+# rules and most of their regrets in figures.
 #
-# A network's flexibility has a cost under the paper's penalties. They consider only the $(h, k)$
+# A network's flexibility has a cost under the paper's penalties. The paper allows only the $(h, k)$
 # pairs with $\text{VC} \le n h^2$, where VC is the Vapnik–Chervonenkis dimension of the class, a
 # measure of its complexity. For a network with $P$ weights, the library takes VC to be
-# $P k \log P$. That is the order of growth with its constant set to one, and [not a proven
-# bound](../docs/method.md#the-classes-and-their-vc-bounds). The table gives the smallest bandwidth
-# that the restriction allows at each depth.
+# $P k \log P$. That is the rate at which VC grows, with the unknown constant factor set to one, and
+# so it is [not a proven bound](../docs/method.md#the-classes-and-their-vc-bounds). The table gives
+# the smallest bandwidth that the restriction allows at each depth.
 
 # %%
 depths = pd.DataFrame(index=pd.Index([1, 2, 3], name="k"))
@@ -344,8 +348,9 @@ depths["smallest h"] = np.sqrt(depths.VC / n)
 depths.round(2)
 
 # %% [markdown]
-# With 4,000 people, three layers already need a bandwidth of over 0.4 of the range of doses. So few
-# $(h, k)$ pairs with deep networks are left. The default search does not impose this restriction.
+# With 4,000 people, three layers already need a bandwidth of over 0.4 of the range of doses. The
+# restriction therefore excludes most $(h, k)$ pairs with a deep network. The default search does
+# not impose this restriction.
 #
 # ## How close did the four rules come?
 
@@ -374,9 +379,9 @@ run.show(fig, alt="Four bars of relative regret. The longest, for the single ind
 # ## Rules that jump
 #
 # Every class so far contains only continuous rules. But suppose that each person's dose-response
-# curve has two peaks, one at a low dose and one at a high dose. The best dose then jumps at the
-# covariates where the two peaks are equally high. A continuous rule has to pass from one peak to
-# the other, and so it gives some people the poor doses in between.
+# curve has two peaks, one at a low dose and one at a high dose. As the covariates change, one peak
+# overtakes the other, and the best dose jumps. A continuous rule has to pass from one peak to the
+# other, and so it gives some people the poor doses in between.
 #
 # Here is a randomised trial of that kind. The peaks are near the doses 0.2 and 0.8, and the high
 # dose is the better one where $x_1 > x_2$.
@@ -452,9 +457,10 @@ trial_regrets.map("{:.0%}".format).to_frame("relative regret")
 # staircase. (These regrets are averages over the people in the trial.)
 #
 # The additive rule loses over a quarter of the possible gain. A sum of one function of $x_1$ and
-# one of $x_2$ could cross the diagonal only gradually, which would give many people the poor doses
-# in between. Instead, the learned rule ignores $x_2$, and rises steeply near $x_1 = 0.5$. Few
-# people then get a dose between the peaks, but about a quarter get the wrong peak.
+# one of $x_2$ cannot jump from one peak to the other along the diagonal. It could change gradually
+# there, but many people would then get the poor doses in between. Instead, the learned rule ignores
+# $x_2$, and rises steeply near $x_1 = 0.5$. Few people then get a dose between the peaks, but about
+# a quarter get the wrong peak.
 #
 # A tree has the advantage that a caseworker can follow it without any arithmetic. `cpl.plot_policy`
 # draws its questions, from left to right.
@@ -471,8 +477,8 @@ run.show(cpl.plot_policy(trial_fits["Tree"]), alt="A tree whose questions are ab
 # pair of covariates.
 #
 # Here we offer `Additive`, `Interacting` and two of the paper's classes on the design "ridge". The
-# table `fit.classes` has the best $(h, k)$ pair of each class. The class with the highest
-# *penalised welfare*, which is estimated welfare minus the penalties, is chosen.
+# search chooses the class with the highest *penalised welfare*, which is estimated welfare minus
+# the penalties. The fit's table `classes` has the best $(h, k)$ pair of each class.
 
 # %%
 offered = [cpl.Additive(), cpl.Interacting(), cpl.Separable(), cpl.SingleIndex()]
@@ -496,12 +502,14 @@ run.show(fig, alt="Interacting is highest, SingleIndex second, and the other two
 # ## The paper's classes under the paper's penalties
 #
 # The paper chooses $(h, k)$ with a Rademacher penalty or a holdout penalty, as in notebook 5. Both
-# work with each of its four classes. We run all eight combinations on the design "step". To save
-# time, the search is small: it tries $k$ = 1, 2 and 4, with at most six Rademacher draws a fold.
+# work with each of its four classes. We run all eight combinations on the design "step". (Given two
+# covariates, `PiecewiseLinear` puts its kinks on a learned index of them.) To save time, the search
+# is small: it tries $k$ = 1, 2 and 4, with at most six Rademacher draws a fold.
 #
 # From here on, `cpl.learn_policy` follows the paper's procedure, with some defaults of our own. It
-# selects the models of the dose and the outcome automatically, and it adds [our boundary
-# correction](../docs/method.md#the-bias-at-the-ends) to an estimated bound on the kernel's bias.
+# selects the models of the dose and the outcome automatically. It also enlarges the estimated bound
+# on the kernel's bias, to allow for [the ends of the
+# range](../docs/method.md#the-bias-at-the-ends).
 
 # %%
 SMALL_SEARCH = dict(complexities=[1, 2, 4], draws=min(6, draws))
@@ -523,9 +531,9 @@ run.show(fig, alt="Eight bars of relative regret, all between about 10% and 20%.
 
 # %% [markdown]
 # **What to see.** Every combination achieves at least three quarters of the possible gain from
-# tailoring. The default search did better on this same sample, but one sample and a small search
-# cannot rank the classes or the penalties. [Notebook 9](09_simulation.ipynb) compares the penalties
-# over many replications.
+# tailoring. The default search's separable rule did better on this same sample, but one sample and
+# a small search cannot rank the classes or the penalties. [Notebook 9](09_simulation.ipynb)
+# compares the penalties over many replications.
 #
 # ## The variants of the estimator
 #
@@ -533,16 +541,16 @@ run.show(fig, alt="Eight bars of relative regret, all between about 10% and 20%.
 # each person.
 #
 # - **Inverse propensity weighting (IPW)**, in Theorem 1, weights the outcomes by $1/f$. The theorem
-#   assumes that the density $f$ is known, so IPW with an estimated $f$ is outside it. The library
-#   first subtracts the mean outcome, for a reason that the third exercise shows.
+#   assumes that the density $f$ is known, so it does not cover IPW with an estimated $f$. The
+#   library first subtracts the mean outcome, for a reason that the third exercise shows.
 # - **The doubly robust estimator**, in Theorem 2, also uses an outcome model $m$, the regression of
 #   the outcome on the dose, the covariates and the control. Both $f$ and $m$ may be estimated.
 #
 # In Theorem 1, the bound $B(h)$ on the kernel's bias may be known or estimated. It is proportional
 # to $V h^r$, where $r$ is the order of smoothness of the dose-response curve, and $V$ measures how
 # much that curve varies. For a known bound, pass `smoothness=(r, V)`. With $r = 1$, the library's
-# $V$ is the total variation of the curve's slope: the sum of the absolute changes in the slope,
-# which is taken to be zero outside the range of doses. (The paper defines $V$ from the curve
+# $V$ is the total variation of the curve's slope: the sum of the absolute changes in the slope. We
+# take the slope to be zero outside the range of doses. (The paper defines $V$ from the curve
 # itself; [the report](../docs/replication.md#the-theorems) explains why we differ.) We compute $V$
 # for every person in the design "step", and take the largest.
 
@@ -572,10 +580,11 @@ print(f"V = {variation:.1f}")
 #   uses a larger $\tau$ that grows with the VC dimension.
 #
 # We run each variant on the design "step", with separable rules, the Rademacher penalty and the
-# same small search. "DR" stands for doubly robust, and the last four variants estimate $f$. The
-# table gives the chosen $k$. (It omits the chosen $h$, because neighbouring bandwidths nearly tie,
-# and rounding error can decide between them.) Its last column measures the noise in the estimator:
-# it is the standard deviation of the score across people, at the dose 0.5 and with $h = 0.2$.
+# same small search. "DR" stands for doubly robust, and $f$ is estimated unless the name says that
+# it is known. The table gives the chosen $k$. (It omits the chosen $h$, because neighbouring
+# bandwidths nearly tie, and rounding error can decide between them.) The last column measures the
+# noise in the estimator: it is the standard deviation of the score across people, at the dose 0.5
+# and with $h = 0.2$.
 
 # %%
 VARIANTS = {
@@ -620,8 +629,9 @@ run.show(fig, alt="Eight bars of relative regret, all between about 11% and 14%.
 # outcome model has removed the part of $Y$ that it can predict.
 #
 # The first two variants differ from the others in one more way. IPW with a known $f$ needs no
-# cross-fitting, so its Rademacher penalty is computed on the whole sample. That makes it smaller
-# than the penalty of IPW with an estimated $f$, which is computed within each fold and averaged.
+# cross-fitting, so its Rademacher penalty is computed on the whole sample. With an estimated $f$,
+# the penalty is computed within each fold and averaged, and so it is larger. Each fit's table
+# `grid` shows this, in the column `rademacher`.
 #
 # ## What to remember
 #
@@ -674,12 +684,13 @@ run.show(fig, alt="Eight bars of relative regret, all between about 11% and 14%.
 #
 # </details>
 #
-# **2. Break an assumption.** The paper's Assumption 2 says that the sieve's best welfare approaches
-# that of the target class of rules as $k$ grows. It fails if the target includes the diagonal ridge
-# and the sieve is separable. Learn a `cpl.Separable()` rule from `draw("ridge", 1500)`, and then
-# from `draw("ridge", 6000)`. Call `cpl.learn_policy` with `covariates=["x1", "x2"]`,
-# `penalty="holdout"`, `complexities=[1, 2, 4]`, and the notebook's `ROLES` and `SETTINGS`. Does
-# four times as much data remove the regret, as measured by `relative_regret("ridge", fit)`?
+# **2. Break an assumption.** The paper's Assumption 2 says that, as $k$ grows, the sieve's best
+# welfare approaches that of the best rule that we want to compete with. It fails if that rule is
+# the diagonal ridge and the sieve is separable. Learn a `cpl.Separable()` rule from
+# `draw("ridge", 1500)`, and then from `draw("ridge", 6000)`. Call `cpl.learn_policy` with
+# `covariates=["x1", "x2"]`, `penalty="holdout"`, `complexities=[1, 2, 4]`, and the notebook's
+# `ROLES` and `SETTINGS`. Does four times as much data remove the regret, as measured by
+# `relative_regret("ridge", fit)`?
 #
 # <details><summary>Solution</summary>
 #

@@ -45,12 +45,13 @@ def with_a_small_bandwidth_the_best_constant_chases_noise(
     fold_doses, noisy_gains, noisy_score, fold
 ):
     chosen = fold_doses["by hand, c = 0.5"]
-    assert (chosen > 30).sum() == 4
+    assert (chosen > 30).sum() == 4 and chosen[3] == 1
     assert noisy_gains["best constant"] < noisy_gains["1 week for everybody"] - 5000
     estimator = noisy_score.evaluation_score
     for each, weeks in chosen[chosen > 30].items():
         lead = estimator.at(noisy_score.unit(weeks)) - estimator.at(0.0)
         assert lead[fold == each].mean() < 0 < lead[fold != each].mean()
+        assert lead[fold == 3].mean() > 0
 
 
 def most_of_the_gain_is_the_cost_saved(main_gains, estimates):
@@ -72,7 +73,8 @@ def the_effect_on_earnings_is_positive_but_imprecise(by_estimator):
     assert len(effects) == 8 and effects.min() > 0
     assert 2.5 < effects.max() / effects.min() < 3.5
     assert _contains_zero(recorded, minus=recorded.cost_saved).sum() == 2
-    assert effects.round().duplicated().sum() == 1
+    tied = effects.index[effects.round().duplicated(keep=False)]
+    assert list(tied) == ["least squares, linear", "doubly robust, c = 2"]
 
 
 def lock_in_could_explain_the_effect_on_earnings(by_estimator):

@@ -41,12 +41,12 @@ controls = []  # these only adjust for confounding
 cost = 0  # of one unit of dose, in the outcome's units: a number, or a column
 policy_class = None  # or a name, such as "Separable", or a list of names
 class_options = {}  # such as {"monotone": "decreasing"}
-penalty = "cv"
+penalty = "cv"  # cross-validation; or "rademacher", the paper's penalty
 missing = "error"  # or "drop"
 id_column = None  # copied beside the recommended doses
 reading = {}  # options of read_table
 settings = {}  # other options of learn_policy, such as {"cluster": "school", "budget": 12}
-resamples = 30
+resamples = 30  # bootstrap samples for the figure on stability
 n_jobs = -1
 
 # %% tags=["hide-input"]
@@ -86,17 +86,17 @@ say(f"The table has {len(data):,} rows and {data.shape[1]} columns.")
 # rule's *welfare*, $W(\pi)$, is the mean outcome if every unit followed it, after allowing for any
 # cost of the dose. The *status quo* is the doses that the units actually received.
 #
-# Every result below assumes *unconfoundedness*: among units with the same covariates and controls,
-# the dose received is independent of the outcomes that they would have had at each dose. The data
-# cannot test this assumption.
+# Every result below assumes *unconfoundedness*: given the covariates and controls, a unit's dose is
+# independent of the outcomes that the unit would have had at each dose. The data cannot test this
+# assumption.
 #
 # Here is the summary of the fit. The section "How to read the summary" explains its lines.
 
 # %%
 options = dict(cost=cost, penalty=penalty, missing=missing, seed=seed, evaluation_folds=3)
-options["effort"] = 0.2 if quick else 1.0
+options["effort"] = 0.2 if quick else 1.0  # scales the optimiser's work
 if penalty == "rademacher":
-    options["draws"] = run.draws(100)
+    options["draws"] = run.draws(100)  # simulation draws for that penalty
 options.update(run.options)  # the number of workers, and the cache
 options.update(settings)
 
@@ -125,8 +125,8 @@ fit
 # are reversed. A positive gain therefore always favours the rule.
 #
 # A rule looks too good on the rows that chose it, so both gains are estimated on *held-out* rows.
-# The rows are split at random into *folds*, three by default. Each fold is evaluated under a rule
-# that was learned, by the same search, from the other folds.
+# The rows are split at random into *folds*, three by default. For each fold, we learn a rule afresh
+# from the other folds, and evaluate it on that fold.
 #
 # The verdicts below use the two-sided p-value for a gain of zero, with conventional thresholds. We
 # call the evidence *clear* if $p < 0.01$, and *borderline* if $p$ is between 0.01 and 0.10.
@@ -144,10 +144,10 @@ Markdown(own_data.reading_of(fit))
 # %% [markdown]
 # ## What the default method does
 #
-# The default search is this project's extension of the paper's method, and the paper's theorems do
-# not cover it. It first fits an *outcome model* $\hat m(t, x)$, a regression of the outcome on the
-# dose and on $X$, the covariates and controls. The outcome that unit $i$ would have at a dose $t$
-# is then estimated by the *doubly robust score*
+# The default method is this project's extension, and the paper's theorems do not cover it. Write
+# $X$ for the covariates and controls. The method first fits an *outcome model* $\hat m(t, x)$, a
+# regression of the outcome on the dose and $X$. It then estimates the outcome that unit $i$ would
+# have at a dose $t$ by the *doubly robust score*
 #
 # $$
 # \begin{aligned}
@@ -157,21 +157,23 @@ Markdown(own_data.reading_of(fit))
 # $$
 #
 # The second term uses the residuals to correct the model. Its weight $w_i(t)$ is the kernel weight
-# $K((T_i - t)/h)$, divided by its conditional mean given $X_i$. The *bandwidth* $h$, a share of the
-# range of doses, sets how close to $t$ a unit's dose must be for its residual to count. The search
-# chooses $h$ and the rule's *complexity* $k$ by cross-validation.
+# $K((T_i - t)/h)$, divided by its conditional mean given $X_i$. That mean is computed from the
+# *propensity score*, the density of the dose given $X$. The *bandwidth* $h$, a share of the range
+# of doses, sets how close to $t$ a unit's dose must be for its residual to count. The *search* fits
+# rules for several values of $h$ and of the *complexity* $k$, and chooses among them by
+# cross-validation.
 #
-# **The default almost always chooses $h = 1$.** The kernel then gives the same weight to every
-# dose, so the correction does not depend on $t$ and has no effect on the rule. The result is a
-# *plug-in rule*: the rule that the outcome model predicts to be best. The doubly robust score still
-# has two uses.
+# **The default almost always chooses $h = 1$.** Its kernel is flat within a distance $h$ of $t$, so
+# at $h = 1$ every dose has the same weight. The correction then does not depend on $t$, and has no
+# effect on the rule. The result is a *plug-in rule*: the rule that the outcome model predicts to be
+# best. The doubly robust score still has two uses.
 #
-# - **A check.** The search also fits rules at smaller bandwidths, and compares them with the
-#   plug-in rule on held-out rows. The correction enters that comparison only if it shows a
-#   difference of more than 2.5 standard errors.
+# - **A check.** Cross-validation compares the rules by the outcome model's predictions. It also
+#   uses a rule's mean correction, but only if that differs from the plug-in rule's by more than 2.5
+#   standard errors.
 # - **The value.** Welfare and the gains are always estimated with a doubly robust score at a small
 #   bandwidth, so they do not rest on the outcome model alone. Their intervals have been checked by
-#   simulation, and no theorem guarantees their coverage.
+#   simulation, but no theorem guarantees their coverage.
 #
 # ## How to read the summary
 #
@@ -189,16 +191,17 @@ Markdown(own_data.reading_of(fit))
 # - *Measured on* gives the number of folds and the complexity of each fold's rule. Its "window" is
 #   the bandwidth of the score that estimates the value.
 # - *An unmeasured confounder* says how strong an omitted variable would have to be to account for
-#   the whole gain over the status quo. Strength is the share that it would explain both of the
-#   outcome's residual variance and of the variation in the score's weights. The smaller this
-#   *robustness value*, the more fragile the result.
+#   the whole gain over the status quo. A strength of 5% means that the variable explains 5% of the
+#   outcome's residual variance, and 5% of the variation in the weights $w_i$, which reflect who
+#   gets which dose. The smaller this *robustness value*, the more fragile the result.
 #
 # **Search**
 #
 # - *Method* says which search ran: the default ("adaptive"), or the paper's grid.
 # - *Chosen* gives the selected $k$ and $h$. With $k = 0$, every unit gets the same dose.
-# - *Chosen by* names the criterion that compared the $(h, k)$ pairs. The "price on complexity" is a
-#   penalty that favours the simpler of two rules that perform alike.
+# - *Chosen by* names the criterion that compared the $(h, k)$ pairs. Its folds are separate from
+#   those of *Measured on*. The "price on complexity" is a penalty that favours the simpler of two
+#   rules that perform alike.
 # - *Score* and *Kernel* describe the score that the rule was fitted to.
 # - *Class* is the rule's functional form. `Additive` is a sum of piecewise-linear functions, one
 #   for each covariate, with up to $k$ segments each. `Interacting` adds terms for pairs of
@@ -208,11 +211,12 @@ Markdown(own_data.reading_of(fit))
 #
 # **Nuisances and overlap**
 #
-# - The *nuisances* are two functions that must be estimated on the way to the rule. *Propensity*
-#   describes the estimate of the propensity score, which is the density of the dose given $X$.
-#   *Outcome model* describes $\hat m$, with its $R^2$ on rows that were left out of its fit.
-# - *Cross-fitting* gives the number of folds used so that each row's nuisances are predicted from
-#   other rows.
+# - *Propensity* and *Outcome model* say how these two *nuisance* functions were estimated. By
+#   default, the rows are grouped into strata by their predicted dose, and the density is estimated
+#   within each stratum. The outcome model is a flexible regression, and its $R^2$ is measured on
+#   rows left out of its fit.
+# - *Cross-fitting* means that each row's nuisances are estimated from other rows. The line gives
+#   the number of folds.
 # - *Floored densities* is the share of rows whose estimated propensity score was so small that it
 #   was raised to a lower bound. A large share indicates poor *overlap*: some kinds of unit rarely
 #   receive some doses.
@@ -222,11 +226,11 @@ Markdown(own_data.reading_of(fit))
 #
 # ## Who gains?
 #
-# Each figure splits the rows into groups by one of the (up to two) covariates that matter most to
-# the rule. The left panel shows each group's held-out gain over the status quo, with its 95%
-# interval. The right panel shows the mean dose that the rule gives the group. The dotted line is
-# the gain in the whole sample. If a group's interval contains that line, its gain may be no
-# different from the others'.
+# Each figure splits the rows into groups by one covariate. If there are more than two covariates,
+# we show the two that matter most to the rule. The left panel shows each group's held-out gain over
+# the status quo, with its 95% interval. The right panel shows the mean dose that the rule gives the
+# group. The dotted line is the gain in the whole sample. A group whose interval contains that line
+# does not clearly differ from the whole sample.
 
 # %%
 own_data.show_groups(run, fit)  # calls cpl.plot_groups; fit.groups(column) gives the numbers
@@ -276,9 +280,10 @@ stability = cpl.plot_stability(fit, bootstrap_samples)
 run.show(stability, alt="The learned rule along each covariate, and its refits on other samples.")
 
 # %% [markdown] tags=["lesson"]
-# **Job Corps.** The grey lines must be flat, because they keep $k = 0$. The dashed lines could have
-# had a slope, and none does. The level is less certain: most refits give between 750 and 1,200
-# hours, but a bootstrap sample can move the dose to the top of the range.
+# **Job Corps.** The grey lines must be flat, because they keep $k = 0$. The three dashed lines
+# could have had a slope, and none does. (One is hidden behind the learned rule.) The level is less
+# certain: most refits give between 750 and 1,200 hours, but a bootstrap sample can move the dose to
+# the top of the range.
 
 # %% [markdown]
 # ## How the bandwidth and the complexity were chosen
@@ -314,13 +319,19 @@ run.show(
 # status quo even when the held-out gain gives no evidence of an improvement.
 
 # %%
-curve_bandwidth = None if penalty == "cv" else fit.sample.n ** (-1 / 5)  # None: the fit's own
+rule_of_thumb = fit.sample.n ** (-1 / 5)
+curve_bandwidth = None if penalty == "cv" else rule_of_thumb  # None lets the fit choose it
 run.show(
     cpl.plot_dose_response(fit, h=curve_bandwidth),
     alt="The welfare of each constant dose, with its 95% band and the status quo.",
 )
 
 # %% [markdown] tags=["lesson"]
+# **Job Corps.** This curve has two peaks, near 500 and 1,000 hours, and the rule's 840 hours lies
+# in the dip between them. The outcome model, which chose the rule, is smoother and has one broad
+# peak instead. This curve adds the model's residuals at a small bandwidth, so it is noisier. The
+# dip may be sampling error: its interval overlaps those of both peaks.
+#
 # ### Job Corps: which gain should we report?
 #
 # We now have three ways to estimate the gain over the status quo:
@@ -352,10 +363,10 @@ if file is None and fit.evaluation:
 # the largest estimate, as the winner's curse would lead us to expect. **Report `fit.value`**,
 # because it alone allows for the fact that the dose was chosen from these data.
 #
-# The second estimate reuses the rows that chose the rule, so it is optimistic on average. In this
-# sample it happens to be a little below the third, which evaluates the three folds' own rules. One
-# of the two intervals just contains zero, and the other just excludes it. They carry nearly the
-# same information, which is why we call both cases borderline.
+# The second estimate reuses the rows that chose the rule, so it is optimistic on average. Here it
+# happens to be a little below `fit.value`. The two do not evaluate quite the same doses, since
+# `fit.value` uses each fold's own rule (printed above). One interval just contains zero and the
+# other just excludes it, but both are borderline evidence.
 #
 # ### Job Corps: a comparison with a published estimate
 #

@@ -55,11 +55,11 @@ run = Run(quick, n_jobs, simulated=True)
 #   the status quo.
 
 # %% [markdown] tags=["slide: Three departures from the paper's setting"]
-# The paper assumes independent draws from the population, and has no budget. The ministry's survey
+# The paper assumes independent draws from the population, and has no budget. The ministry's problem
 # differs in three ways.
 #
-# - **Clusters.** It sampled 80 schools, and then pupils within each. Pupils in one school have
-#   similar hours and similar scores, so each school is a *cluster* of dependent rows.
+# - **Clusters.** Its survey sampled 80 schools, and then pupils within each. Pupils in one school
+#   have similar hours and similar scores, so each school is a *cluster* of dependent rows.
 # - **Survey weights.** Rural schools are 20% of all schools, but half of the sample. Each row's
 #   `weight` is the number of pupils that it represents.
 # - **A budget.** The mean dose may not exceed 14 hours, and every pupil must get at least 4.
@@ -100,8 +100,8 @@ def expected_score(hours, rows):
 
 
 # %% [markdown]
-# The hours that a pupil receives are a weighted average of a part that the school sets and a part
-# of the pupil's own. Pupils with more support at home get more hours and also score higher, so
+# A pupil's hours are a weighted average of two random parts: one shared by the school, and one
+# specific to the pupil. Pupils with more support at home get more hours and also score higher, so
 # `support` is a confounder.
 
 
@@ -131,7 +131,7 @@ def draw_pupils(schools, size, seed, by_school=0.6):
 
 
 # %% [markdown]
-# The library has the same simulation, as `tutoring.draw`. We draw the survey both ways and compare.
+# The library has the same simulation, as `tutoring.draw`. We check that it gives the same survey.
 
 # %%
 school_size = 10 if quick else 30
@@ -144,9 +144,8 @@ means = {"mean, by hand": survey[numeric].mean(), "mean, library": library_surve
 pd.DataFrame(means).round(1)
 
 # %% [markdown]
-# The two agree in every row. We save the survey and read it back, as an analyst would read a file.
-# Here are its first three pupils, one to a column. Saving adds the label `data`, which marks the
-# file as synthetic.
+# We save the survey and read it back, as an analyst would read a file. Here are its first three
+# pupils, one to a column. Saving adds the variable `data`, which marks the file as synthetic.
 
 # %%
 run.save(survey, "tutoring.csv")
@@ -160,14 +159,16 @@ pupils.head(3).T
 # school is `rural`. We assume that, given the covariates and controls, hours are as good as
 # randomly assigned (*unconfoundedness*).
 #
-# The *doubly robust score* $\Gamma_i(t)$ estimates pupil $i$'s outcome at the dose $t$. It is a
-# regression's prediction, corrected by a weighted residual if the pupil's own dose was near $t$.
+# To learn a rule, we need each pupil's outcome at each dose $t$. We estimate it by the *doubly
+# robust score* $\Gamma_i(t)$: a regression's prediction, corrected by a weighted residual if the
+# pupil's own dose was near $t$.
 #
-# Gains are estimated on *held-out* schools: each third of the schools is evaluated under a rule
-# learned from the other two thirds.
+# To estimate the rule's gain, we use *held-out* schools: each third is evaluated under a rule
+# learned from the other two.
 
 # %% [markdown] tags=["slide: A budget acts as a price"]
-# With survey weights $w_i$ that are scaled to sum to one, and a budget $B$, we solve
+# Let $w_i$ be pupil $i$'s survey weight, scaled so that the weights sum to one. With a budget $B$,
+# we solve
 #
 # $$
 # \begin{aligned}
@@ -183,9 +184,9 @@ pupils.head(3).T
 # gained from one more hour of budget per pupil.
 
 # %% [markdown]
-# Each of the three departures is a keyword of `learn_policy`: `cluster`, `weights` and `budget`.
-# `allowed_doses` sets the smallest and largest dose. The covariate `region` is text, and its labels
-# are treated as unordered categories.
+# We describe the study to `learn_policy` with the keywords `cluster`, `weights` and `budget`. A
+# fourth, `allowed_doses`, sets the smallest and largest dose. The covariate `region` is text, and
+# its labels are treated as unordered categories.
 
 # %%
 roles = dict(
@@ -206,10 +207,10 @@ fit
 # outcome regression. It spends the whole budget. It gives more hours to pupils with low prior
 # scores, and most in the hills, as the true best doses $p_i$ do.
 #
-# The estimated gain over the status quo is positive, even though mean hours fall from 19.5 to 14.
-# That is possible because the present hours are unrelated to $p_i$: many pupils get far more or far
-# fewer than would be best for them. The evidence is only borderline, however, since the interval
-# just contains zero. The gain over the best constant dose is not statistically significant either.
+# The estimated gain over the status quo is positive, even though the weighted mean of hours falls
+# from 19.5 to 14. That is possible because the present hours are unrelated to $p_i$: many pupils
+# get far more or far fewer than would be best for them. The evidence is only borderline, however,
+# since the interval just contains zero. There is no evidence of a gain over the best constant dose.
 #
 # ## Who gains?
 
@@ -225,16 +226,17 @@ run.show(cpl.plot_groups(fit, "prior"), alt="Gains and hours by quartile of the 
 # > **Question.** The rule maximises the mean score. Who would object to it?
 
 # %% [markdown]
-# The pupils with the lowest prior scores get about 20 hours, and those with the highest get
-# about 8. The lowest group has the largest estimated gain, and it is the only group whose interval
-# excludes zero. But every interval contains the overall gain (the dotted line), so the differences
-# between the groups' gains are not established.
+# The pupils with the lowest prior scores get about 20 hours, and those with the highest get about 8
+# hours. Both groups have about 20 under the status quo, so the cut falls on the stronger pupils.
+# The lowest group has the largest estimated gain, and it is the only group whose interval excludes
+# zero. But every interval contains the overall gain (the dotted line), so the differences between
+# the groups' gains are not established.
 #
 # ## What would a larger budget achieve?
 
 # %% [markdown] tags=["slide: What a larger budget achieves"]
-# We learn the rule again with six more hours of budget (blue). The orange curve is the gain from
-# giving every pupil the same dose.
+# The blue points are the learned rule's gain at the ministry's budget, and with six more hours per
+# pupil. The orange curve is the gain from giving every pupil the same dose.
 
 # %% tags=["slide"]
 budgets = [budget, budget + 6]
@@ -255,9 +257,9 @@ print(f"shadow price:             {fit.shadow_price:.2f}")
 
 # %% [markdown]
 # The gain of the best rule, as a function of the budget, is called the *frontier*. The two blue
-# points are estimates of it, and the shadow price is its slope at the first point. The straight
-# line between the points is flatter than that, because tutoring has diminishing returns: each extra
-# hour adds less than the one before.
+# points are estimates of it, and the shadow price is its slope at the first point. The line between
+# the points has a smaller slope, the average gain per hour, because tutoring has diminishing
+# returns: each extra hour adds less than the one before.
 #
 # ## Why the weights and the clusters matter
 #
@@ -277,14 +279,15 @@ pd.Series(rural_share).round(2).to_frame("share of rural pupils")
 # they reduce the precision of the estimates.
 
 # %% [markdown] tags=["slide: Standard errors must allow for the schools"]
-# An estimate is a weighted mean $\bar v = \sum_i w_i v_i$ of one term per pupil. Terms from the
-# same school $g$ are correlated, so the *cluster-robust* standard error sums them before squaring:
+# Each of our estimates is a weighted mean $\bar v = \sum_i w_i v_i$, with one term $v_i$ per pupil.
+# Terms from the same school $g$ are correlated, so the *cluster-robust* standard error sums them
+# before squaring:
 #
 # $$
 # \text{se}^2 = \sum_g \Big( \sum_{i \in g} w_i (v_i - \bar v) \Big)^2.
 # $$
 #
-# Take the welfare of the status quo, for which $v_i$ is the pupil's observed test score.
+# The table takes the welfare of the status quo, for which $v_i$ is the pupil's observed test score.
 
 # %% tags=["slide"]
 w = pupils.weight / pupils.weight.sum()
@@ -304,8 +307,9 @@ pd.Series(errors).round(2).to_frame("standard error")
 # times the one that treats pupils as independent.
 #
 # Naming the `cluster` has a second effect: every split of the rows keeps each school together.
-# Otherwise a rule could fit a school's shock $u_g$ on some of its pupils, and then appear to do
-# well on the others. Exercise 2 shows how large that error can be.
+# Otherwise a rule could copy the hours of a school with a high shock $u_g$. The school's held-out
+# pupils share that shock, so they would seem to confirm the rule. Exercise 2 shows how large that
+# error can be.
 #
 # Clustering does not remove confounding. If schools with high shocks also gave more hours, we would
 # have to list `school` among the controls as well. It would then be a *fixed effect*, and the
@@ -313,10 +317,9 @@ pd.Series(errors).round(2).to_frame("standard error")
 #
 # ## A comparison with the ministry's own proposal
 #
-# The ministry has drafted a simpler rule. Pupils with a prior score under 50 would get 6 hours more
-# than the budget, and the others 6 hours fewer. `evaluate_policy` estimates the value of any rule
-# that was fixed in advance. We pass it the same limits as before, so that it compares the draft
-# with the best constant dose under the same budget.
+# The ministry has drafted a simpler rule, `draft` below, which gives more hours to pupils with low
+# prior scores. `evaluate_policy` estimates the welfare of any rule that was fixed in advance. We
+# pass it `limits`, so that the best constant dose must also respect the budget.
 
 
 # %%
@@ -332,8 +335,8 @@ draft_value[["estimate", "se", "low", "high"]].round(2)
 # draft's gains have intervals that contain zero.
 #
 # The result also describes the *overlap*, that is, whether pupils in the survey received doses like
-# the draft's. `effective_n` is the number of equally weighted rows that would be as informative
-# about those doses. `unsupported` is the share of pupils to whom the draft gives a dose that
+# the draft's. `effective_n` is the effective sample size: roughly, the number of pupils whose dose
+# was close to the draft's. `unsupported` is the share of pupils to whom the draft gives a dose that
 # similar pupils rarely had.
 
 # %%
@@ -347,9 +350,9 @@ print(f"unsupported: {draft_value.unsupported['welfare']:.0%}")
 # ## The decision
 
 # %% [markdown] tags=["slide: The learned rule or the ministry's draft?"]
-# The ministry's draft gives 20 hours to pupils with a prior score under 50, and 8 hours to the
-# rest. The table has each rule's estimated gain, with a 95% interval from `low` to `high`. We
-# compute the true gains from 40,000 newly simulated pupils.
+# Should the ministry adopt the learned rule, or its own draft (20 hours for a prior score under 50,
+# and 8 otherwise)? The table has each rule's estimated gain, with a 95% interval from `low` to
+# `high`. We compute the true gains from 40,000 newly simulated pupils.
 
 # %% tags=["slide"]
 population = draw_pupils(20_000, 2, seed + 1)
@@ -384,11 +387,13 @@ decision.round(2)
 # ### Sensitivity to an unmeasured confounder
 #
 # All these estimates assume unconfoundedness. It holds in our simulation, but an analyst could not
-# know that. As in [notebook 7b](07b_robustness.ipynb), we measure an omitted confounder's
-# *strength* by the share that it would explain both of the outcome's residual variance and of the
-# variation in the doubly robust score's weights. The table has a column for each gain.
+# know that. As in [notebook 7b](07b_robustness.ipynb), we ask how strong an omitted confounder
+# would have to be. A *strength* of 0.01 means that it explains 1% of the outcome's residual
+# variance, and 1% of the variation in the weights on the residuals in $\Gamma_i$. The table has a
+# column for each gain.
 #
-# - `low` and `high` widen the 95% interval to allow for a confounder of strength 0.01.
+# - `low` and `high` are the ends of the 95% interval, widened to allow for a confounder of strength
+#   0.01.
 # - `to_blur` is the strength at which the interval would first contain zero.
 # - `robustness_value` is the strength that could account for the whole estimate.
 

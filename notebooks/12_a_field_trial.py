@@ -51,8 +51,8 @@ run = Run(quick, n_jobs)
 # ## The trial
 #
 # A maize field on the Las Rosas farm in Argentina was divided into 18 long *strips*, in three
-# *blocks* of six. Within each block, each strip received one of six *rates* of nitrogen. The rate
-# is the dose. A harvester recorded the yield every few metres, in 1999 and 2001.
+# *blocks* of six. The six strips of a block received six different *rates* of nitrogen. The rate is
+# the dose. A harvester recorded the yield every few metres, in 1999 and 2001.
 #
 # Every strip crosses four *zones*, from a hilltop to low ground. Does *tailoring* the rate to the
 # zone pay? The outcome is profit per hectare at the rate $t$:
@@ -102,7 +102,8 @@ run.show(
 
 # %% [markdown]
 # The stripes of nitrogen are only faintly visible in the yield. Yield depends much more on the
-# zone, and is lowest on the hilltop.
+# zone, and is lowest on the hilltop. The points in a strip are not independent, and there are only
+# three strips at each rate.
 #
 # ## The agronomist's quadratic
 #
@@ -113,7 +114,7 @@ run.show(
 
 # %%
 zones = list(lasrosas.ZONES.values())
-rates = np.linspace(0, field.nitrogen.max(), 264)
+rates = np.linspace(0, field.nitrogen.max(), 264)  # steps of 0.5 kg
 
 curves = pd.DataFrame(index=rates)
 for zone in zones:
@@ -128,9 +129,9 @@ quadratic_rule = curves.idxmax()
 quadratic_rule.round().astype(int).to_frame("best rate (kg per hectare)")
 
 # %% [markdown] tags=["slide: The agronomist's answer: a parabola in each zone"]
-# Each dot is a strip's mean profit in one zone. The *quadratic rule* gives each zone the rate at
-# the peak of its fitted parabola (the star). It is a *plug-in rule*: it maximises a regression's
-# prediction.
+# The *quadratic rule* gives each zone the rate at the peak of its fitted parabola. It is a *plug-in
+# rule*: it maximises a regression's prediction. In the figure, the stars mark the peaks, and each
+# dot is a strip's mean profit in one zone.
 
 # %% tags=["slide"]
 fig, axes = plt.subplots(1, 4, figsize=(9, 3.2), sharey=True)
@@ -149,9 +150,9 @@ run.show(fig, alt="A shallow parabola for each zone, with strip means scattered 
 # > **Question.** The stars are far apart. How much is lost by giving every zone the same rate?
 
 # %% [markdown]
-# To answer that, we average the four parabolas, weighting each zone by its share of the points. The
-# peak of this average is the best single rate. The gain from tailoring is the average of the four
-# peaks, minus the peak of the average.
+# To answer that, we average the four parabolas, weighting each zone by its share of the points.
+# This average curve peaks at the best single rate. The gain from tailoring is the average height of
+# the four peaks, minus the height of the average curve's peak.
 
 # %%
 zone_shares = field.zone.value_counts(normalize=True)
@@ -182,10 +183,10 @@ print(f"mean profit:         {field.profit.mean():.0f} dollars per hectare")
 #   *penalties*. These guard against overfitting and against the kernel's bias.
 
 # %% [markdown]
-# This estimator is called inverse propensity weighting (IPW). The design gave each of the six rates
-# the probability 1/6 at every point, but the estimator needs a density. So we divide the range of
-# doses into six intervals, each containing the doses that are nearest to one tested rate. We then
-# spread each rate's probability evenly over its interval:
+# Dividing by $f$ is inverse propensity weighting (IPW), and here it needs one more step. The design
+# gives each of the six rates a probability, 1/6, whereas $f$ must be a density. So we divide the
+# range of doses into six intervals, each containing the doses that are nearest to one tested rate.
+# We then spread each rate's probability evenly over its interval:
 #
 # $$
 # f(T_i \mid X_i) = \frac{1/6}{\text{width of } T_i\text{'s interval}}.
@@ -205,9 +206,10 @@ field["f"] = field.nitrogen.map(design.density)
 design.round({"width": 1, "density": 4})
 
 # %% [markdown]
-# We now run the procedure of [notebook 5](05_penalties.ipynb) with this propensity score. The
-# outcome is revenue, and `cost` subtracts the price of the nitrogen. The zone is a categorical
-# covariate, so $k = 1$ already allows each zone its own rate, and only $h$ is left to choose.
+# We now run the procedure of [notebook 5](05_penalties.ipynb) with this propensity score. We pass
+# revenue as the outcome and the price of nitrogen as the `cost`, so welfare is mean profit. The
+# zone is a categorical covariate, so $k = 1$ already allows each zone its own rate, and only $h$ is
+# left to choose.
 #
 # Our implementation differs from the paper's text in [several details](../docs/method.md). In
 # particular, it centres the outcome before weighting it, and it enlarges the bias bound to cover
@@ -243,18 +245,18 @@ penalties.round().astype(int).to_frame("dollars per hectare")
 
 # %% [markdown]
 # The rows are the three penalties at the chosen bandwidth. The Rademacher penalty measures the
-# scope for overfitting, `tau` is the paper's technical term $\tau$, and `bias_bound` bounds the
+# scope for overfitting, `tau` allows for comparing many $(h, k)$ pairs, and `bias_bound` bounds the
 # kernel's bias. Together they come to about 65 dollars per hectare, while the gain at stake is
-# about one dollar. The paper's guarantee bounds the welfare that the learned rule loses, by terms
-# of the same kind as these penalties. So the method returns a rule, but in a trial of this size its
-# guarantee is too loose to be informative.
+# about one dollar. The paper's guarantee is a bound on the welfare that the learned rule loses, and
+# that bound is a sum of terms like these. So the method returns a rule, but in a trial of this size
+# its guarantee is too loose to be informative.
 #
 # ## The default, and a tree
 #
 # We learn two more rules. The first comes from the default search of `learn_policy`, which
 # estimates the propensity score for itself. The second is a *policy tree*, a short list of
-# yes-or-no questions that a farmer could follow without a computer. `dose_levels` restricts the
-# tree to the six rates that were tested.
+# yes-or-no questions that a farmer could follow without a computer. `dose_levels` lists the rates
+# that the tree may use.
 
 # %%
 default_fit = cpl.learn_policy(field, **problem, **run.options)
@@ -274,7 +276,7 @@ tree_fit = cpl.learn_policy(
 
 # %%
 each_zone = pd.DataFrame({"zone": zones}, index=zones)
-plug_in_policy = default_fit.choice.policies[1.0, default_fit.k]
+plug_in_policy = default_fit.choice.policies[1.0, default_fit.k]  # one rule for each (h, k)
 
 default_rates = pd.DataFrame(index=zones)
 default_rates["chosen"] = default_fit.predict(each_zone)
@@ -283,14 +285,14 @@ print(f"chosen bandwidth: h = {default_fit.h:g}")
 default_rates.round().astype(int)
 
 # %% [markdown]
-# On this field, cross-validation preferred a smaller bandwidth, by a tiny margin. It makes no
-# difference: the chosen rule gives the same rates as the plug-in rule. The hilltop's rate is the
-# highest that was tested, so its best rate may lie beyond the data.
+# On this field, cross-validation preferred a smaller bandwidth. That makes no difference: the
+# chosen rule gives the same rates as the plug-in rule. The hilltop's rate is the highest that was
+# tested, so its best rate may lie beyond the data.
 
 # %% [markdown] tags=["slide: Four rules for the field"]
-# The table gives each rule's rates, in kg per hectare. The *default* is this project's extension of
-# the paper's method. Here it is a plug-in rule from a flexible regression. The *tree* sorts the
-# zones into groups, and gives each group one of the six tested rates.
+# The table compares four rules, in kg per hectare. This project's *default* is in effect a plug-in
+# rule from a flexible regression. The *tree* groups the zones, and gives each group one of the six
+# tested rates.
 
 # %% tags=["slide"]
 rules = pd.DataFrame({"quadratic": quadratic_rule})
@@ -317,9 +319,9 @@ run.show(
 # and gives the other three zones a common rate. The rules agree much less about the amounts: in the
 # low east, they differ by more than 30 kg.
 #
-# The design helps to explain this. Every strip crosses all four zones, so zones can be compared
-# within a strip. Locating the peak of a curve requires comparisons between strips, and there are
-# only three strips at each rate.
+# The design helps to explain this. Every strip crosses all four zones, so anything that affects a
+# whole strip cancels when we compare the zones' responses. It does not cancel when we locate one
+# zone's peak, which rests on only three strips at each rate.
 #
 # ## Is there a gain?
 #
@@ -339,11 +341,11 @@ default_fit.value.round(1)
 #
 # ### A test on the harvest of 2001
 #
-# A later year is a harder test, and it needs no regression. Each block is a complete experiment
-# with six rates. Within a block and a zone, we estimate the profit at any rate by linear
-# interpolation between the two nearest tested rates. The rates of 2001 stop at 125 kg, and for a
-# higher rate we use the profit at that one. Averaging over the zones gives one estimate of a rule's
-# gain from each block.
+# A later year is a harder test. We can run it without a regression, because each block is a
+# complete experiment with six rates. Within a block and a zone, we estimate the profit at any rate
+# by linear interpolation between the two nearest tested rates. The rates of 2001 stop at 125 kg, so
+# we treat any higher rate as 125. Averaging over the zones gives one estimate of a rule's gain from
+# each block.
 
 
 # %%
@@ -361,8 +363,8 @@ def gain_by_block(rule, baseline_rate, harvest):
 # %% [markdown]
 # We use two baselines. The first is the best single rate of 1999. But a rule could beat that rate
 # simply by using more or less nitrogen overall. To isolate the gain from tailoring, the second
-# baseline applies the rule's own mean rate everywhere. The table shows the second comparison, in
-# dollars per hectare, with a column for each block.
+# baseline applies the rule's own mean rate everywhere. The table shows the gains over the second
+# baseline, in dollars per hectare, for the blocks R1 to R3.
 
 # %%
 over_single_rate = pd.DataFrame()
@@ -373,8 +375,8 @@ for name, rule in rules.items():
 over_own_mean.T.round(1)
 
 # %% [markdown] tags=["slide: The rules of 1999 on the harvest of 2001"]
-# Each rule's gain in 2001 is the mean of three estimates, one from each block, with a 95% interval
-# from their spread. The right panel isolates the gain from tailoring.
+# The figure averages each rule's gain in 2001 over the three blocks, with a 95% interval from their
+# spread. Its right panel holds total nitrogen fixed, so it shows the gain from tailoring alone.
 
 # %% tags=["slide"]
 critical_value = stats.t.ppf(0.975, df=2)  # three blocks leave two degrees of freedom
@@ -416,22 +418,25 @@ run.show(fig, alt="Each rule's two gains in 2001. All eight 95% intervals contai
 # hectare.
 
 # %% tags=["slide"]
-fixed_rule_error = gain_by_block(quadratic_rule, single_rate, field).sem()
-learned_rule_error = default_fit.value.se["gain over the best constant dose"]
+errors = {
+    "test a fixed rule, 1999": gain_by_block(quadratic_rule, single_rate, field).sem(),
+    "test a fixed rule, 2001": gain_by_block(quadratic_rule, single_rate, field_2001).sem(),
+    "learn and test, 1999": default_fit.value.se["gain over the best constant dose"],
+}
 
-power = pd.DataFrame(
-    {"standard error": [fixed_rule_error, learned_rule_error]},
-    index=["test a rule fixed in advance", "learn a rule and test it"],
-)
+power = pd.Series(errors).to_frame("standard error")
 strips_needed = 18 * (2.8 * power["standard error"] / predicted_gain) ** 2
-power["strips needed"] = strips_needed.round(-2).astype(int)
+power["strips needed"] = [round(float(f"{n:.2g}")) for n in strips_needed]  # two digits
 power.round(1)
 
 # %% [markdown]
-# The first row treats the quadratic rule as fixed in advance, and takes its standard error from the
-# three blocks of 1999. The second uses the default's standard error, which allows for learning the
-# rule from the same trial. Even the easier task would take about 1,000 strips, whereas this trial
-# has 18. Both figures are rough, because the standard errors are estimated from few strips.
+# The first two rows treat the quadratic rule as fixed in advance, and take its standard error from
+# one year's three blocks. The last uses the default's standard error, which allows for learning the
+# rule from the same trial.
+#
+# Every row calls for more than this trial's 18 strips, and learning a rule would take thousands.
+# But the figures are very rough. For the same fixed rule, 1999 suggests about 1,000 strips and 2001
+# fewer than 100. A standard error from three blocks is itself noisy, and the formula squares it.
 
 # %% [markdown] tags=["slide: From the paper's method to the default"]
 # ## From the paper's method to the default
@@ -448,28 +453,30 @@ power.round(1)
 
 # %% [markdown]
 # The field trial cannot show what each change achieves, because its best rule is unknown. So we add
-# the changes one at a time in a simulation, on three **synthetic** designs from
-# [notebook 9b](09b_untidy.ipynb). The starting point is the paper's doubly robust method, as in
-# notebooks 2 to 5, with a linear outcome regression and a nearest-neighbour estimate of the
-# propensity score. To save time, the steps before the last use a reduced search, with $k$ up to 4.
+# the changes one at a time in a simulation, on **synthetic** data from [notebook
+# 9b](09b_untidy.ipynb). The propensity score is unknown there, so we start from the paper's doubly
+# robust method, as in notebooks 2 to 5. We give it a linear outcome regression and a
+# nearest-neighbour estimate of the propensity score. To save time, the steps before the last use a
+# reduced search, with $k$ up to 4.
 #
-# The results are stored, and the cell below recomputes `rerun` of them as a check. The command
-# `cpl simulate --study steps --out data/steps.csv --overwrite` recomputes them all.
+# The results are stored. As a check, the next code cell recomputes a random sample of them, of size
+# `rerun`. The command `cpl simulate --study steps --out data/steps.csv --overwrite` recomputes them
+# all.
 
 # %% [markdown] tags=["slide: Measuring each change on synthetic data"]
-# A rule's *regret* is the welfare of the best possible rule minus its own. We divide it by the
-# regret of the status quo. A value of 0 is then optimal, and a value above 1 is worse than the
-# status quo.
+# A rule's *regret* is the welfare of the best possible rule minus its own. *Relative regret*
+# divides it by the regret of the status quo. A value of 0 is optimal, and a value above 1 is worse
+# than the status quo.
 #
-# We simulate 8 replications of 800 rows from each of three designs:
+# We run 8 replications, with 800 rows each, of three simulation designs:
 #
 # - *tidy* has bounded variables and normal noise;
 # - *mistyped* has three grossly wrong entries, one of which is a dose;
 # - *skewed* has a log-normal dose and a log-normal covariate.
 
 # %% [markdown] tags=["slide: Regret on synthetic data as each change is added"]
-# Each entry is mean relative regret, with its Monte Carlo standard error in brackets. Each row
-# keeps the changes above it.
+# The table gives mean relative regret, with its Monte Carlo standard error in brackets. Each row
+# adds one change to the row above.
 
 # %% tags=["slide"]
 results = stored.read(steps.RESULTS)
@@ -496,14 +503,16 @@ t_ratios.loc[list(steps.KINDS)].T.round(1)
 # %% [markdown]
 # - On the *tidy* design, the paper's method is already close to optimal, and no single change
 #   clearly improves on the step before.
-# - On the *mistyped* design, three wrong entries make the rule worse than the status quo until
-#   outliers are handled. The adaptive search then reduces regret further.
+# - On the *mistyped* design, the rule is worse than the status quo until outliers are handled. Its
+#   doses are so far off that they have no effect, which is why its regret is the same in every
+#   replication. Handling outliers removes most of that regret, and the adaptive search removes
+#   more.
 # - On the *skewed* design, cross-validation, flexible nuisances and the adaptive search each give a
 #   clear reduction.
 #
 # The changes therefore matter most when the data are skewed or contaminated. The effect of each one
 # depends on those that came before it, so another order would divide the improvement differently.
-# The changes also have a cost. The paper's theorems do not cover cross-validation, so its guarantee
+# The changes also have a cost. The paper's theorems do not cover cross-validation, so the guarantee
 # is lost at the first step.
 
 # %% [markdown] tags=["slide: What to remember from the field trial"]

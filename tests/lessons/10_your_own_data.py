@@ -63,6 +63,10 @@ def the_refits_are_flat_but_their_level_varies(stability, fit):
     assert levels.between(750, 1200).mean() > 0.75 and levels.max() > 2400
 
 
+def one_folds_rule_coincides_with_the_learned_rule(fold_hours, fit, data):
+    assert len(fold_hours) == 3 and fold_hours.count(round(fit.predict(data)[0])) == 1
+
+
 def the_best_rules_in_sample_are_the_worst_once_penalised(fit):
     grid = fit.grid
     for at in (grid.welfare.idxmax(), grid.penalized_welfare.idxmin()):
@@ -71,6 +75,16 @@ def the_best_rules_in_sample_are_the_worst_once_penalised(fit):
 
 def the_band_is_wider_where_doses_are_rare(curve):
     assert curve.se[curve.dose > 2000].mean() > curve.se[curve.dose.between(500, 1500)].mean()
+
+
+def the_rule_lies_in_a_dip_between_two_peaks_of_the_curve(curve):
+    first = curve.loc[curve.welfare[curve.dose < 750].idxmax()]
+    second = curve.loc[curve.welfare.idxmax()]
+    dip = curve.loc[curve.welfare[curve.dose.between(first.dose, second.dose)].idxmin()]
+    assert round(first.dose, -2) == 500 and round(second.dose, -2) == 1000
+    assert abs(dip.dose - 840) < 100
+    for peak in (first, second):
+        assert 2 < peak.welfare - dip.welfare < 1.96 * (peak.se + dip.se)
 
 
 def the_peak_of_the_curve_gives_much_the_largest_gain(three_gains):

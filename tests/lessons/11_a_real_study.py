@@ -37,7 +37,7 @@ def the_rule_favours_low_prior_scores_and_the_hills(fit, pupils):
 def the_gain_is_positive_but_borderline(fit):
     gain = fit.value.loc[STATUS_QUO]
     assert -0.15 < gain.low < 0 and gain.estimate > 1.7 * gain.se
-    assert fit.value.low[CONSTANT] < 0 < fit.value.estimate[CONSTANT]
+    assert 0 < fit.value.estimate[CONSTANT] < 1.64 * fit.value.se[CONSTANT]
 
 
 def the_lowest_quartile_gets_most_and_has_the_only_significant_gain(groups, fit):
@@ -45,6 +45,12 @@ def the_lowest_quartile_gets_most_and_has_the_only_significant_gain(groups, fit)
     assert groups.estimate.argmax() == 0 and list(groups.low > 0) == [True, False, False, False]
     overall = fit.value.estimate[STATUS_QUO]
     assert (groups.low < overall).all() and (overall < groups.high).all()
+
+
+def the_lowest_and_highest_quartiles_now_get_about_20_hours(pupils):
+    quartile = pd.qcut(pupils.prior, 4, labels=False)
+    for group in (pupils[quartile == 0], pupils[quartile == 3]):
+        assert abs(np.average(group.hours, weights=group.weight) - 20) < 1
 
 
 def extra_hours_have_diminishing_returns(extra_gain, fit):

@@ -63,9 +63,9 @@ def every_gain_in_2001_is_negative_and_insignificant(baselines, critical_value, 
         assert (by_block.mean() + critical_value * by_block.sem() > 0).all()
 
 
-def detecting_the_gain_takes_a_thousand_strips_or_more(power):
-    fixed, learned = power["strips needed"]
-    assert 900 <= fixed <= 1100 < learned
+def detecting_the_gain_takes_more_strips_but_the_years_disagree_on_how_many(power):
+    fixed_1999, fixed_2001, learned = power["strips needed"]
+    assert 900 <= fixed_1999 <= 1100 and 18 < fixed_2001 < 100 and learned >= 2000
 
 
 def the_simulation_is_as_described(results):
@@ -82,6 +82,7 @@ def the_papers_method_is_nearly_optimal_on_tidy_data(regret):
 def mistyped_values_ruin_the_rule_until_outliers_are_handled(regret):
     means = regret.loc["mistyped"].mean()
     assert (means.iloc[:3] > 1).all() and (means.iloc[3:] < 0.1).all()
+    assert np.ptp(regret.loc["mistyped"].iloc[:, :3].to_numpy()) == 0
 
 
 def the_clear_reductions_are_on_skewed_or_contaminated_data(t_ratios):

@@ -394,7 +394,7 @@ lasso_regret.round(2).to_frame("regret")
 #
 # ## The simulation study
 #
-# The study has 46 designs, in four groups. [The appendix](#appendix-the-46-designs) describes each
+# The study has 46 designs, in four groups. This notebook's appendix describes each
 # design.
 #
 # | Group | Designs | Baselines |

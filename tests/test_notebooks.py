@@ -39,6 +39,7 @@ def nbval(names, folder, **environment):
     start_up.mkdir(parents=True)
     (start_up / "no_print.py").write_text(NO_PRINT)
     environment["IPYTHONDIR"] = start_up.parents[1]
+    environment["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"  # as in JupyterLab
     environment |= runner.SAME_DIGITS
     options = ["--nbval", "--nbval-current-env", "-n0", "-q", "-p", "no:cacheprovider"]
     return python("-m", "pytest", *options, *paths, CPL_OUT=folder, **environment)

@@ -51,9 +51,9 @@ def test_every_figure_and_computed_sentence_is_on_its_page(book):
 @pytest.mark.slow
 def test_those_checks_can_fail(tmp_path):
     (tmp_path / "bad.html").write_text(
-        '<p style="width: 900px">$x$ <a href="gone.html">a</a> <a href="#nowhere">b</a></p>'
+        '<article><p style="width: 900px">$x$ <a href="gone.html">a</a> <a href="#nowhere">b</a></p>'
         '<img src="http://127.0.0.1:9/figure.png">'
-        '<article><div style="overflow-x: auto"><table style="width: 900px"><td>1</table></div>'
+        '<div style="overflow-x: auto"><table style="width: 900px"><td>1</table></div>'
     )
     with offline_page() as page:
         assert len(set(faults(page, tmp_path / "bad.html"))) == 7

@@ -51,7 +51,8 @@ def test_every_figure_and_computed_sentence_is_on_its_page(book):
 @pytest.mark.slow
 def test_those_checks_can_fail(tmp_path):
     (tmp_path / "bad.html").write_text(
-        '<article><p style="width: 900px">$x$ <a href="gone.html">a</a> <a href="#nowhere">b</a></p>'
+        "<article>"
+        '<p style="width: 900px">$x$ <a href="gone.html">a</a> <a href="#nowhere">b</a></p>'
         '<img src="http://127.0.0.1:9/figure.png">'
         '<div style="overflow-x: auto"><table style="width: 900px"><td>1</table></div>'
     )

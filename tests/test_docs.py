@@ -190,8 +190,8 @@ FUNCTIONS = [each for name in cpl.__all__ if inspect.isfunction(each := getattr(
 
 @pytest.mark.parametrize("function", FUNCTIONS, ids=lambda each: each.__name__)
 def test_a_public_functions_docstring_has_its_parameters_and_an_example(function):
-    about, _, example = function.__doc__.partition("Example")
-    named = " ".join(re.findall(r"`\w+`|^ {8}[\w, ]+:", about, re.MULTILINE))
+    about, _, example = inspect.getdoc(function).partition("Example")
+    named = " ".join(re.findall(r"`\w+`|^ {4}[\w, ]+:", about, re.MULTILINE))
     assert set(inspect.signature(function).parameters) <= set(re.findall(r"\w+", named))
     assert ">>>" in example
 

@@ -44,6 +44,12 @@ def test_each_platform_is_asked_only_for_what_it_has_wheels_of(system, machine, 
     assert ("gurobipy" in asked) == gurobi and ("0.62.1" in asked["numba"]) == old_numba
 
 
+@pytest.mark.parametrize("name", ["numpy", "scipy", "scikit-learn", "pandas", "numba"])
+def test_every_python_gets_the_same_numerical_packages(name):
+    pins = map(Requirement, (ROOT / "constraints.txt").read_text().splitlines())
+    assert not [pin for pin in pins if pin.name == name and "python" in str(pin.marker)]
+
+
 @pytest.mark.parametrize("package", ["", *(f".{path.parent.name}" for path in PACKAGES)])
 def test_each_package_has_what_it_exports(package):
     module = importlib.import_module(f"cpl_lib{package}")

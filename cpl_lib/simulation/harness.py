@@ -38,7 +38,15 @@ class Study:
         if len(cases := cases[list(self.case._fields)]):
             again = self.run([self.case(*row) for row in cases.values], workers)
             before = cases.merge(stored.read(self.results))[again.columns]
-            pd.testing.assert_frame_equal(again, before, check_dtype=False, atol=tolerance)
+            try:
+                pd.testing.assert_frame_equal(again, before, check_dtype=False, atol=tolerance)
+            except AssertionError as error:
+                error.add_note(
+                    f"These results differ from those stored in {self.results.name}. Other package "
+                    "versions than those in constraints.txt can cause that. Install those, or set "
+                    "the notebook's parameter `rerun` to 0 to skip this check."
+                )
+                raise
 
 
 def _measure(repeat: Repeat, case: Any, seed: int) -> Arrays:

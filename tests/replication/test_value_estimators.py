@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from scipy import linalg
 
 from cpl_lib.method.nuisances.crossfit import Learners, along_curves
 from cpl_lib.replication import doubly_robust, jtpa
@@ -42,7 +43,9 @@ def estimator(sample):
 @pytest.mark.parametrize("form", FORMS)
 def test_least_squares_is_the_regression_that_a_referee_would_run(form):
     rows = jtpa.cut(jtpa.stand_in(1500))
-    controls = pd.DataFrame(jtpa.sample(rows).z).add_prefix("z")
+    # The controls are collinear, and statsmodels' pseudo-inverse may keep a direction of pure
+    # rounding error. An orthonormal basis spans the same space.
+    controls = pd.DataFrame(linalg.orth(jtpa.sample(rows).z, rcond=1e-9)).add_prefix("z")
     data = controls.assign(earnings=rows.earnings, weeks=rows.weeks)
     model = smf.ols(f"earnings ~ {FORMULAS[form]} + {' + '.join(controls)}", data)
     fitted = model.fit(cov_type="HC0")

@@ -4,8 +4,6 @@ import ast
 from pathlib import Path
 from typing import Any
 
-import nbformat
-
 
 def assigned_names(source: str) -> list[str]:
     """The variables that a parameters cell sets."""
@@ -15,6 +13,8 @@ def assigned_names(source: str) -> list[str]:
 
 def parameters_used(notebook: Path) -> dict[str, Any]:
     """The notebook's defaults, overridden by what papermill injected."""
+    import nbformat  # slow to import, and every notebook imports this module
+
     used = {}
     for cell in nbformat.read(notebook, as_version=4).cells:
         if {"parameters", "injected-parameters"} & set(cell.metadata.get("tags", [])):

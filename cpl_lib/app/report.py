@@ -58,9 +58,9 @@ def verify_studies() -> dict[str, dict[str, Any]]:
     return {name: stored.verify(places.STUDIES / f"{name}.csv") for name in STORED}
 
 
-def full_report(results: Path = report_numbers.COMMITTED) -> str:
-    """docs/replication.md, with the numbers in this folder of result files."""
-    numbers = report_numbers.numbers(results)
+def full_report(numbers: Mapping[str, Any] | None = None) -> str:
+    """docs/replication.md, with these numbers, or else those of the committed result files."""
+    numbers = numbers or report_numbers.numbers()
     return pages.render("report.md", numbers=numbers, references=references.read())
 
 
@@ -77,10 +77,10 @@ def write_replication(
     changed = sorted(set(parameters) - HARMLESS)
     # The words of the abstract and the report were written for the real data and the defaults.
     as_written = not (changed or lacking[datasets.JTPA])
-    results = out / "results" if as_written else report_numbers.COMMITTED
+    numbers = report_numbers.numbers(out / "results" if as_written else report_numbers.COMMITTED)
     front = pages.render(
         "replication.md",
-        numbers=report_numbers.numbers(results),
+        numbers=numbers,
         real=not lacking[datasets.JTPA],
         cause=lacking[datasets.JTPA],
         quick=bool(parameters.get("quick")),
@@ -91,7 +91,7 @@ def write_replication(
         results=sorted(path.name for path in (out / "results").glob("*.csv")),
         record=write_record(out, names, data),
     )
-    sources = book.gather(executed, report=full_report(results) if as_written else None)
+    sources = book.gather(executed, report=full_report(numbers) if as_written else None)
     pages.build(sources | {"index.md": front.encode()}, out, book.TITLE)
 
 

@@ -12,22 +12,22 @@ import numpy as np
 import pandas as pd
 
 from cpl_lib.method.nuisances.crossfit import Learners
+from cpl_lib.practice.inference.best_constant import best_constant_words
 from cpl_lib.practice.inference.diagnostics import effective_rows, overlap_cautions
 from cpl_lib.practice.inference.reuse import shares_rows
 from cpl_lib.practice.inference.value import (
     PROPENSITY_FOLDS,
-    best_constant_words,
-    evaluation_folds,
     evaluation_score,
     policy_value,
     sensitivity_table,
 )
 from cpl_lib.practice.nuisances.given import called, columns_named, given_learners
-from cpl_lib.practice.nuisances.propensity import evaluation_window, fit_propensity
+from cpl_lib.practice.nuisances.propensity import evaluation_bandwidth, fit_propensity
+from cpl_lib.practice.preparing.folds import evaluation_folds
 from cpl_lib.practice.preparing.outliers import other_way, without_outliers
 from cpl_lib.practice.preparing.sampling_checks import cluster_cautions, sampling_cautions
 from cpl_lib.practice.preparing.transformations import transformed
-from cpl_lib.practice.search.levels import with_its_doses
+from cpl_lib.practice.search.adaptive.levels import with_its_doses
 from cpl_lib.practice.search.settings import outlier_setting
 from cpl_lib.results.caveats import reversed_gains
 from cpl_lib.results.fit import PolicyFit
@@ -180,7 +180,7 @@ def _value(
 
     rare, weights = np.zeros(sample.n, dtype=bool), np.ones(sample.n)
     if doses is not None:
-        rare = beyond | propensity.unsupported(unit, evaluation_window(sample))
+        rare = beyond | propensity.unsupported(unit, evaluation_bandwidth(sample))
         weights = score.scores.weights(unit, found.window or score.h)
     rows, robustness = effective_rows(sample, weights), sensitivity_table(found, 0.0).to_erase
     table = found.table.assign(

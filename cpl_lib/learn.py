@@ -154,7 +154,10 @@ def _fit(
 
     # The table of scores, the search and the value.
     run = Run(
-        plan.search, Task(sample, learners, plan.classes, settings, workers), valued, for_value
+        plan.search,
+        Task(sample, learners, plan.classes, settings, workers, plan.shortlist),
+        valued,
+        for_value,
     )
     choice, evaluation = run()
 

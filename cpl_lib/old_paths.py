@@ -11,6 +11,11 @@ from types import ModuleType
 from cpl_lib.support.lazy import submodule
 from cpl_lib.support.places import PACKAGE
 
+
+def _smooth(module: str) -> str:
+    return f"practice.surface.{module} practice.nuisances.smooth.{module}"
+
+
 # Everything here is under cpl_lib. A package of today, and the old packages that it was.
 PACKAGES = {
     "rules.classes": "classes method.classes",
@@ -41,19 +46,29 @@ MODULES = {
     "practice.nuisances.predicted_dose": "nuisances.neighbours practice.predicted_dose",
     "practice.nuisances.propensity": "practice.windows",
     "practice.nuisances.propensity_check": "practice.propensity_check",
+    "practice.nuisances.scores": "practice.windows",
+    "practice.nuisances.smooth.column_bases": _smooth("bases"),
+    "practice.nuisances.smooth.component": _smooth("growth"),
+    "practice.nuisances.smooth.dose_bases": _smooth("terms"),
+    "practice.nuisances.smooth.gaussian_process": _smooth("kernel"),
+    "practice.nuisances.smooth.kernel_features": _smooth("bases"),
+    "practice.nuisances.smooth.selection": _smooth("growth"),
+    "practice.nuisances.smooth.surface": _smooth("terms"),
     "practice.preparing.outliers": "practice.wild practice.tidying",
     "practice.preparing.sampling_checks": "practice.sampling_checks",
     "practice.preparing.transformations": "practice.ranges practice.tidying",
     "practice.search": "practice.adaptive",
     "practice.search.adaptive": "practice.adaptive.choice practice.adaptive.run",
+    "practice.search.adaptive.levels": "practice.search.levels",
+    "practice.search.adaptive.narrowing": "practice.adaptive.narrowing practice.search.narrowing",
+    "practice.search.adaptive.rules": "practice.adaptive.rules practice.search.climbing",
+    "practice.search.adaptive.shortlist": "practice.search.shortlist",
     "practice.search.budget": "practice.budget",
     "practice.search.classes": "practice.classes",
-    "practice.search.climbing": "practice.adaptive.rules",
     "practice.search.cross_validation": "penalties.cross_validation practice.cross_validation",
     "practice.search.grid": "procedure practice.procedure practice.resampling",
     "practice.search.lepski": "judge practice.judge",
     "practice.search.memory": "memory practice.memory",
-    "practice.search.narrowing": "practice.adaptive.narrowing",
     "practice.search.no_penalty": "practice.no_penalty",
     "practice.search.settings": "settings practice.settings",
     "replication.datasets": "app.datasets",
@@ -86,12 +101,17 @@ MODULES = {
 }
 # Today's name, and the one that an old path also gives it.
 RENAMED = {
+    "ColumnBases": "Bases",
+    "ColumnScaling": "Columns",
+    "Component": "Growth",
+    "DoseBases": "Frame",
     "EvaluationScore": "Judge",
     "GridChoice": "Choice",
+    "KernelFeatures": "Kernel",
     "Outliers": "WildValues",
     "SmoothModel": "OutcomeModel",
     "choose_score": "choose_judge",
-    "evaluation_window": "judging_window",
+    "evaluation_bandwidth": "judging_window",
     "find_outliers": "find_wild",
     "find_point_mass": "find_heap",
     "find_transformation": "find_bend",

@@ -64,8 +64,8 @@ class PaperSettings:
         require_choice("end_correction", self.end_correction, [True, False])
         require_integer("folds", self.folds, 2)
         require_between("gamma", self.gamma, 0)
-        get_kernel(self.kernel)
-        self._check_grid()
+        self._check_smoothing()
+        self._check_complexities()
         self._check_smoothness()
         _ = self.search
 
@@ -86,12 +86,15 @@ class PaperSettings:
         wanted = None if self.complexities is None else tuple(self.complexities)
         return self.policy_class.complexities(wanted)
 
-    def _check_grid(self) -> None:
+    def _check_smoothing(self) -> None:
+        get_kernel(self.kernel)
         if isinstance(self.bandwidths, str):
             require_choice("bandwidths", self.bandwidths, DEFAULT_RHO)
         else:
             for h in self._as_tuple("bandwidths"):
                 require_between("bandwidths (as shares of the treatment's range)", h, 0, 1)
+
+    def _check_complexities(self) -> None:
         if self.complexities is not None:
             for k in self._as_tuple("complexities"):
                 require_integer("complexities", k, self.policy_class.least_complexity)

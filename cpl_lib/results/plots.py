@@ -56,7 +56,7 @@ def plot_dose_response(fit: PolicyFit, h: float | None = None) -> Figure:
     Example, after that of `learn_policy`:
         >>> figure = cpl.plot_dose_response(fit, h=0.1)
     """
-    scores, h = fit.choice.scores, fit.choice.window if h is None else h
+    scores, h = fit.choice.scores, fit.choice.overlap_bandwidth if h is None else h
     require_between("h", h, 0, 1)
     figure, (ax,) = panels(size=(7, 3.8))
     scales, curve = scores.scales, constant_dose_curve(scores, h)

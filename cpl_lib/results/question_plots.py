@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from cpl_lib.practice.inference.value import ROWS, policy_value
-from cpl_lib.practice.nuisances.propensity import RARE, evaluation_window
+from cpl_lib.practice.nuisances.propensity import UNSUPPORTED_DENSITY, evaluation_bandwidth
 from cpl_lib.results.fit import PolicyFit
 from cpl_lib.results.plots import outcome_label
 from cpl_lib.results.questions import current
@@ -70,12 +70,16 @@ def plot_curves(fit: PolicyFit, people: pd.DataFrame | None = None) -> Figure:
     unit, allowed = dose.to_unit(doses), dose.nearest_allowed(doses) == doses
     curves, given = fit.curves(people, doses.tolist()).to_numpy(), fit.predict(people)
     figure, axes = panels(1, len(people), sharey=True, size=(max(7.5, 2.6 * len(people)), 4))
-    h, tolerance, reach = evaluation_window(sample), _tolerance(fit), 0.02 if dose.only else 0.006
+    h, tolerance, reach = (
+        evaluation_bandwidth(sample),
+        _tolerance(fit),
+        0.02 if dose.only else 0.006,
+    )
     dotted, names = "between the levels" if dose.only else "few or no data", leading(fit)[:3]
     for at, (ax, curve, x) in enumerate(zip(axes, curves, scales.encode(people))):
         alike = np.argsort(np.sum((sample.x - x) ** 2, axis=1), kind="stable")[: sample.n // 3]
         t, whole = sample.t[alike], ax.get_xaxis_transform()
-        seen = np.mean(np.abs(t[:, None] - unit) <= h, axis=0) / (2 * h) >= RARE
+        seen = np.mean(np.abs(t[:, None] - unit) <= h, axis=0) / (2 * h) >= UNSUPPORTED_DENSITY
         score = np.where(seen & allowed, scales.sign * curve, -np.inf)
         nearly = unit[score > score.max() - tolerance]
         left, right = dose.from_unit(nearly - reach), dose.from_unit(nearly + reach)
@@ -100,7 +104,7 @@ def _tolerance(fit: PolicyFit) -> float:
     """The same for everybody, so that a flat curve is shaded throughout. It is at least the
     standard error of a mean over the rows near one dose, since the data tell nothing finer."""
     scores = fit.choice.scores
-    noise = scores.error(scores.residuals) / np.sqrt(2 * evaluation_window(fit.sample))
+    noise = scores.error(scores.residuals) / np.sqrt(2 * evaluation_bandwidth(fit.sample))
     return float(max(NEARLY * scores.mean(np.ptp(scores.curves, axis=1)), noise, 1e-12))
 
 

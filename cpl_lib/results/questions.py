@@ -9,9 +9,10 @@ import pandas as pd
 
 from cpl_lib.method.nuisances.crossfit import Learners, along_curves, predict_nuisances
 from cpl_lib.practice.inference.value import ROWS, policy_value
-from cpl_lib.practice.nuisances.outcome import fit_smooth, shuffled_rows
+from cpl_lib.practice.nuisances.outcome import fit_smooth
 from cpl_lib.practice.nuisances.propensity import UNUSED
-from cpl_lib.practice.nuisances.smooth.model import SmoothModel
+from cpl_lib.practice.nuisances.smooth.ensemble import SmoothModel
+from cpl_lib.practice.preparing.folds import shuffled_rows
 from cpl_lib.practice.search.budget import spending
 from cpl_lib.rules.classes.wording import number
 from cpl_lib.support.arrays import Array

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from cpl_lib.practice.inference.best_constant import best_constant_words
 from cpl_lib.practice.inference.diagnostics import effective_rows
-from cpl_lib.practice.inference.value import best_constant_words, sensitivity_table
+from cpl_lib.practice.inference.value import sensitivity_table
 from cpl_lib.practice.search.small_tree import small_tree
 from cpl_lib.results.caveats import caveats, with_interval
 from cpl_lib.rules.classes.wording import number

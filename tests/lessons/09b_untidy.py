@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cpl_lib.practice.search import adaptive, climbing
+from cpl_lib.practice.search.adaptive import criterion, settings
 from cpl_lib.simulation import untidy
 
 
@@ -42,7 +42,8 @@ def one_mistyped_outcome_decides_the_rule(example_regrets, fit, truth):
 
 
 def the_criterion_has_the_stated_constants():
-    assert (climbing.WINDOWS, adaptive.SURE, adaptive.PRICE) == ((1, 0.16, 0.08), 2.5, 3)
+    assert settings.BANDWIDTHS == (1, 0.16, 0.08)
+    assert (criterion.CORRECTION_CRITICAL_VALUE, criterion.COMPLEXITY_CONSTANT) == (2.5, 3)
 
 
 def the_default_chooses_the_plug_in_rule(fit, shortfall, results):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cpl_lib.app import own_data
-from cpl_lib.practice.search.adaptive import SURE
+from cpl_lib.practice.search.adaptive.criterion import CORRECTION_CRITICAL_VALUE
 
 STATUS_QUO, CONSTANT = "gain over the status quo", "gain over the best constant dose"
 
@@ -32,7 +32,7 @@ def there_is_no_evidence_for_tailoring_and_the_negative_gain_is_explained(fit):
 
 def the_default_is_a_plug_in_rule_valued_at_a_small_bandwidth(fit):
     assert (fit.search, fit.h, fit.k) == ("adaptive", 1, 0)
-    assert fit.evaluation.window < 0.2 and SURE == 2.5
+    assert fit.evaluation.window < 0.2 and CORRECTION_CRITICAL_VALUE == 2.5
 
 
 def at_a_bandwidth_of_one_the_weights_do_not_depend_on_the_dose(fit):

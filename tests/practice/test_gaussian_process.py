@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from cpl_lib.practice.nuisances.smooth.bases import WIDTH, Bases, Columns, Kernel
-from cpl_lib.practice.nuisances.smooth.kernel import MOST_COLUMNS, with_kernels
+from cpl_lib.practice.nuisances.smooth.column_bases import ColumnBases, ColumnScaling
+from cpl_lib.practice.nuisances.smooth.gaussian_process import MOST_COLUMNS, with_kernels
+from cpl_lib.practice.nuisances.smooth.kernel_features import LENGTH_SCALE, KernelFeatures
 from cpl_lib.practice.nuisances.smooth.model import fit_outcome
 from cpl_lib.support.sampling import Sampled
 
@@ -12,16 +13,16 @@ DOSES = np.linspace(0.05, 0.95, 10)
 
 
 def fitted(z, t, y):
-    return fit_outcome(z, t, y, np.arange(len(y)) % 5, np.arange(len(y)))
+    return fit_outcome(z, t, y, np.arange(len(y)) % 5, np.arange(len(y))).full
 
 
 def test_the_eigenfunctions_multiply_to_the_centred_kernel():
     rng = np.random.default_rng(0)
     lines, root, at = rng.normal(size=(30, 4)), rng.normal(size=(3, 3)), np.array([0, 1, 3])
-    bands = Kernel.of(at, root, lines, 30).bands(lines)
-    features, metric = np.hstack([bands["broad"], bands["narrow"]]), root @ root.T
+    bands = KernelFeatures.fit(at, root, lines, 30).evaluate(lines)
+    features, metric = np.hstack([bands["leading"], bands["trailing"]]), root @ root.T
     gaps = lines[:, None, at] - lines[:, at]
-    literal = np.exp(-np.einsum("ijp,pq,ijq->ij", gaps, metric, gaps) / (2 * WIDTH**2))
+    literal = np.exp(-np.einsum("ijp,pq,ijq->ij", gaps, metric, gaps) / (2 * LENGTH_SCALE**2))
     centring = np.eye(30) - 1 / 30
     np.testing.assert_allclose(features @ features.T, centring @ literal @ centring, atol=1e-5)
 
@@ -34,11 +35,14 @@ def test_each_metric_follows_its_own_index_among_many_columns():
     def curves(z, doses):
         return (z @ level)[:, None] + np.outer(z @ effect, doses - 0.5)
 
-    bases = with_kernels(Bases(Columns.of(z), z), curves, np.linspace(0, 1, 400))
-    for kernel, index in zip(bases.columns.kernels, (level, effect)):
-        direction = np.linalg.svd(kernel.root)[0][:, 0]
-        assert abs(direction @ index[kernel.at]) > 0.99 * np.linalg.norm(index)
-        assert len(kernel.at) == MOST_COLUMNS and kernel.leading == np.flatnonzero(index).tolist()
+    bases = with_kernels(ColumnBases(ColumnScaling.fit(z), z), curves, np.linspace(0, 1, 400))
+    for kernel, index in zip(bases.scaling.kernels.values(), (level, effect)):
+        direction = np.linalg.svd(kernel.metric_root)[0][:, 0]
+        assert abs(direction @ index[kernel.columns]) > 0.99 * np.linalg.norm(index)
+        assert (
+            len(kernel.columns) == MOST_COLUMNS
+            and kernel.important_columns == np.flatnonzero(index).tolist()
+        )
 
 
 def test_it_forms_a_surface_that_pairs_of_columns_cannot():
@@ -57,8 +61,8 @@ def test_it_forms_a_surface_that_pairs_of_columns_cannot():
     assert "Gaussian process" in model.describe() and {(0,), (1,), (2,), (3,)} <= model.modifiers
 
     rows = rng.integers(900, size=900)
-    counted = model.refitted(z, t, t * z[:, 0], [np.bincount(rows, minlength=900)], Sampled())
-    repeated = model.refitted(z[rows], t[rows], (t * z[:, 0])[rows], [np.ones(900)], Sampled())
+    counted = model.refitted(z, t, t * z[:, 0], [np.bincount(rows, minlength=900)], Sampled())[0]
+    repeated = model.refitted(z[rows], t[rows], (t * z[:, 0])[rows], [np.ones(900)], Sampled())[0]
     np.testing.assert_allclose(counted.curves(z, DOSES), repeated.curves(z, DOSES), atol=1e-6)
 
 

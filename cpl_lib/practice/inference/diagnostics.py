@@ -38,7 +38,7 @@ def diagnose(choice: Choice) -> Diagnostics:
     if scores.scales.treatment.only:  # nor is a level, since no dose beyond it is on offer
         low, high = -np.inf, np.inf
     return Diagnostics(
-        effective_n=effective_rows(scores, scores.weights(doses, choice.window)),
+        effective_n=effective_rows(scores, scores.weights(doses, choice.overlap_bandwidth)),
         edge_share=float(scores.mean(np.minimum(doses - low, high - doses) < EDGE)),
         **nuisance_quality(scores, choice.nuisances),
     )
@@ -54,7 +54,9 @@ def cautions(choice: Choice, found: Diagnostics, trust_density: bool = True) -> 
     """What a reader should know before acting on a rule. A faulty f mimics weak overlap."""
     scores, rare = choice.scores, np.zeros(choice.scores.n, dtype=bool)
     if choice.propensity:
-        rare = choice.propensity.unsupported(choice.policy.unit_doses(scores.x), choice.window)
+        rare = choice.propensity.unsupported(
+            choice.policy.unit_doses(scores.x), choice.overlap_bandwidth
+        )
     signs = []
     if choice.divides_by_density and trust_density:
         if found.floored_share > NOTABLE:

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from cpl_lib.method.nuisances.crossfit import Learners
-from cpl_lib.practice.inference.value import Evaluation, evaluation_folds, value_of_search
+from cpl_lib.practice.inference.value import Evaluation, value_of_search
+from cpl_lib.practice.preparing.folds import evaluation_folds
 from cpl_lib.practice.search.base import Choice, PolicySearch, Task
 from cpl_lib.tables.sample import Sample
 from cpl_lib.tables.study_design import require_affordable
@@ -12,25 +13,45 @@ from cpl_lib.tables.study_design import require_affordable
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Run:
+    """All that one call of `learn_policy` computes, once its sample has been prepared.
+
+    Attributes
+    ----------
+    search, task
+        The search, and its inputs.
+    valued
+        The same rows as `task.sample`, on the scales that the value uses. The two differ on the
+        paper's grid, where the search does not transform a long-tailed dose but the value does.
+    learners
+        The user's nuisances on those scales.
+    """
+
     search: type[PolicySearch]
     task: Task
-    valued: Sample  # the sample on the scales of the value
-    learners: Learners  # and a user's nuisances on those
+    valued: Sample
+    learners: Learners
 
     def __call__(self) -> tuple[Choice, Evaluation | None]:
-        """The search runs on all the rows, and without each fold of the value."""
-        task, seed, count = self.task, self.task.settings.seed, self.task.settings.outer_folds
-        fold = evaluation_folds(task.sample, seed, max(count, 1))
-        choices = self.search.run(task, [fold != each for each in range(count)])
-        if not count:
-            return choices[0], None
-        given = (self.valued, self.learners, fold, choices, seed, task.workers, task.sample.x)
-        return choices[0], value_of_search(*given)
+        """Run the search on all the rows, and again without each fold to estimate its value."""
+        task = self.task
+        seed = task.settings.seed
+        fold_count = task.settings.outer_folds
+        if fold_count == 0:
+            return self.search.run(task, [])[0], None
+
+        fold = evaluation_folds(task.sample, seed, fold_count)
+        choices = self.search.run(task, [fold != each for each in range(fold_count)])
+        evaluation = value_of_search(
+            self.valued, self.learners, fold, choices, seed, task.workers, task.sample.x
+        )
+        return choices[0], evaluation
 
     def within(self, budget: float) -> Self:
+        """The same run, with this cap on the mean dose."""
         require_affordable(self.task.sample.scales.treatment, budget)
-        sample, valued = (
-            replace(each, scales=replace(each.scales, budget=float(budget)))
-            for each in (self.task.sample, self.valued)
-        )
-        return replace(self, task=replace(self.task, sample=sample), valued=valued)
+        task = replace(self.task, sample=_with_budget(self.task.sample, budget))
+        return replace(self, task=task, valued=_with_budget(self.valued, budget))
+
+
+def _with_budget(sample: Sample, budget: float) -> Sample:
+    return replace(sample, scales=replace(sample.scales, budget=float(budget)))

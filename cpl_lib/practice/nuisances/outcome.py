@@ -1,12 +1,15 @@
-"""The outcome model in the scores: our smooth model, or a user's in its place.
+"""The outcome model in the scores: our smooth model, or a user's model in its place.
 
-The smooth model is fitted either way. Beside a user's model it never enters a score. It only
-proposes covariates and starting rules, so that the residuals can overrule a model that is wrong.
+The smooth model is fitted in both cases. Beside a user's model it never enters a score. It only
+proposes covariates and starting rules, so that the search can recover from a wrong model.
+
+A "curve" is one row's predicted outcome, net of the dose's cost, at each of CURVE_DOSES. An array
+of curves has shape (n, len(CURVE_DOSES)), and is in the outcome's units.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,140 +20,217 @@ from cpl_lib.method.nuisances.crossfit import (
     predict_folds,
     predict_nuisances,
 )
-from cpl_lib.practice.nuisances.propensity import UNUSED, Propensity, evaluation_window
-from cpl_lib.practice.nuisances.scores import WindowScores
-from cpl_lib.practice.nuisances.smooth.bases import Bases, Columns
-from cpl_lib.practice.nuisances.smooth.growth import grow_mean
-from cpl_lib.practice.nuisances.smooth.model import SmoothModel, fit_outcome
+from cpl_lib.practice.nuisances.propensity import UNUSED, Propensity, evaluation_bandwidth
+from cpl_lib.practice.nuisances.scores import DoublyRobustScores
+from cpl_lib.practice.nuisances.smooth.column_bases import ColumnBases, ColumnScaling
+from cpl_lib.practice.nuisances.smooth.ensemble import CrossFitted, SmoothModel
+from cpl_lib.practice.nuisances.smooth.model import fit_outcome
+from cpl_lib.practice.nuisances.smooth.selection import regress_on_columns
+from cpl_lib.practice.preparing.folds import cross_validation_folds, shuffled_rows
 from cpl_lib.support.arrays import Array
-from cpl_lib.support.streams import assign_folds, stream
+from cpl_lib.support.sampling import Sampled
 from cpl_lib.support.workers import Workers
 from cpl_lib.tables.sample import Sample
 
-SEARCH_ROWS = 10_000  # the outcome model has all the rows; this many fit and compare the rules
-Version = tuple[SmoothModel, int]  # a model, and which of its versions
+SEARCH_ROWS = 10_000  # at most this many rows fit and compare rules; the outcome model has them all
+MODEL_FOLDS = 5  # for validating the smooth model where no search supplies the folds
 Modifiers = set[tuple[int, ...]]  # the columns of z, and pairs of them, that change the best dose
 
 
-def shuffled_rows(sample: Sample, seed: int) -> Array:
-    return stream(seed, "adaptive").permutation(sample.n)
+class HeldOut(NamedTuple):
+    """An outcome model's cross-fitted predictions."""
+
+    curves: Array
+    errors: Array  # (n,): Y_i - m(T_i, X_i)
+    description: str
 
 
-def fit_smooth(sample: Sample, seed: int, folds: int = 5) -> SmoothModel:
-    fold = assign_folds(sample.n, folds, seed, "cross-validation", sample.cluster)
+def cross_fit_smooth(sample: Sample, fold: Array, seed: int) -> CrossFitted:
+    """The smooth model of the outcome before costs, on all the rows and without each fold."""
     return fit_outcome(sample.z, sample.t, sample.gross, fold, shuffled_rows(sample, seed), sample)
 
 
-def net_curves(smooth: Version, rows: Sample, doses: Array = CURVE_DOSES) -> Array:
-    """m(p, X_i) less the cost, with each p of the doses moved to the nearest allowed one."""
-    (model, version), doses = smooth, rows.scales.treatment.nearest_allowed(doses, unit=True)
-    return model.curves(rows.z, doses, version) - rows.paid(doses)
+def fit_smooth(sample: Sample, seed: int) -> SmoothModel:
+    """The smooth model on all the rows, for a caller that has no folds of its own."""
+    return cross_fit_smooth(sample, cross_validation_folds(sample, MODEL_FOLDS, seed), seed).full
+
+
+def net_curves(model: SmoothModel, rows: Sample, doses: Array = CURVE_DOSES) -> Array:
+    """m(p, X_i) minus the cost of p, after each dose p is moved to the nearest allowed dose."""
+    allowed = rows.scales.treatment.nearest_allowed(doses, unit=True)
+    return model.curves(rows.z, allowed) - rows.paid(allowed)
 
 
 class Outcome:
     """The default, in which the smooth model is the outcome model."""
 
     def scores(
-        self, sample: Sample, fold: Array, smooth: Sequence[Version], propensity: Propensity
-    ) -> tuple[WindowScores, str]:
-        """The cross-fitted scores, and the model in words. `smooth[j]` has not seen fold j."""
-        curves, errors, words = self._held_out(sample, fold, smooth)
-        density = propensity.density(sample.t, evaluation_window(sample))
-        arrays = (sample.y, sample.t, sample.x, density, curves, fold, sample.scales)
-        return WindowScores(*arrays, errors=errors, propensity=propensity, **sample.sampling), words
+        self,
+        sample: Sample,
+        fold: Array,
+        without_fold: Sequence[SmoothModel],
+        propensity: Propensity,
+    ) -> tuple[DoublyRobustScores, str]:
+        """The cross-fitted scores, and the model in words. `without_fold[j]` left out fold j."""
+        held_out = self._held_out(sample, fold, without_fold)
+        scores = DoublyRobustScores(
+            y=sample.y,
+            t=sample.t,
+            x=sample.x,
+            density=propensity.density(sample.t, evaluation_bandwidth(sample)),
+            curves=held_out.curves,
+            fold=fold,
+            scales=sample.scales,
+            errors=held_out.errors,
+            propensity=propensity,
+            **sample.sampling,
+        )
+        return scores, held_out.description
 
-    def for_fitting(self, scores: WindowScores, rows: Sample, smooth: Version) -> WindowScores:
-        """The scores that a rule is fitted on: this version's curves, at the old level."""
+    def for_fitting(
+        self, scores: DoublyRobustScores, rows: Sample, smooth: SmoothModel
+    ) -> DoublyRobustScores:
+        """The scores that a rule is fitted on: the curves of `smooth`, at the scores' own mean.
+
+        Cross-fitted curves come from several models, and a rule would fit their differences.
+        """
         curves = net_curves(smooth, rows)
         return replace(scores, curves=curves + np.mean(scores.curves - curves))
 
-    def refitted(self, scores: WindowScores, rows: Sample, smooth: Version) -> WindowScores:
-        """The same for a bootstrap sample, to which that version was fitted."""
+    def refitted(
+        self, scores: DoublyRobustScores, rows: Sample, smooth: SmoothModel
+    ) -> DoublyRobustScores:
+        """The same for a bootstrap sample `rows`, on which `smooth` has been refitted."""
         return self.for_fitting(scores, rows, smooth)
 
-    def at(self, scores: WindowScores, rows: Sample, smooth: Version, doses: Array) -> Array:
-        """m at a row of doses for each person. A table would reward a rule that steps along it."""
+    def at(
+        self, scores: DoublyRobustScores, rows: Sample, smooth: SmoothModel, doses: Array
+    ) -> Array:
+        """The net predictions at doses of shape (n, number of rules), in the same shape.
+
+        They come from the model itself. Interpolating the curves would favour a rule whose doses
+        lie on CURVE_DOSES.
+        """
         return net_curves(smooth, rows, doses)
 
-    def modifiers(self, curves: Array, rows: Sample, model: SmoothModel, least: float) -> Modifiers:
-        """Those that are worth over `least` in welfare. The rows are a few, in a random order."""
+    def modifiers(
+        self, curves: Array, rows: Sample, smooth: SmoothModel, threshold: float
+    ) -> Modifiers:
+        """The effect modifiers whose use adds more than `threshold` to the predicted welfare.
 
-        def best(z: Array) -> Array:
-            return CURVE_DOSES[net_curves((model, 0), replace(rows, z=z)).argmax(axis=1)]
+        `rows` is a subsample in random order, and `curves` holds its cross-fitted curves.
+        """
 
-        return _weighty(model.modifiers, best, net_curves((model, 0), rows), rows, least)
+        def best_doses(z: Array) -> Array:
+            return CURVE_DOSES[net_curves(smooth, replace(rows, z=z)).argmax(axis=1)]
+
+        return _important(smooth.modifiers, best_doses, net_curves(smooth, rows), rows, threshold)
 
     def _held_out(
-        self, sample: Sample, fold: Array, smooth: Sequence[Version]
-    ) -> tuple[Array, Array, str]:
-        curves, errors = np.empty((sample.n, len(CURVE_DOSES))), sample.gross
-        for each, (model, version) in enumerate(smooth):
-            part = sample.subset(held := fold == each)
-            curves[held] = net_curves((model, version), part)
-            errors[held] -= model.curves(part.z, part.t[:, None], version)[:, 0]
-        level = sample.mean(errors)  # a robust fit misses the mean of a skewed outcome
-        return curves + level, errors - level, smooth[0][0].describe()
+        self, sample: Sample, fold: Array, without_fold: Sequence[SmoothModel]
+    ) -> HeldOut:
+        curves = np.empty((sample.n, len(CURVE_DOSES)))
+        predictions = np.empty(sample.n)
+        for number, model in enumerate(without_fold):
+            held_out = fold == number
+            rows = sample.subset(held_out)
+            curves[held_out] = net_curves(model, rows)
+            predictions[held_out] = model.predict(rows.z, rows.t)
+        errors = sample.gross - predictions
+        # A robust fit misses the mean of a skewed outcome, so the level is corrected.
+        mean_error = sample.mean(errors)
+        return HeldOut(curves + mean_error, errors - mean_error, without_fold[0].describe())
 
 
 @dataclass(frozen=True)
 class GivenOutcome(Outcome):
-    """A user's model, known by its cross-fitted predictions at CURVE_DOSES."""
+    """A user's model, which is known only through its cross-fitted curves."""
 
     learners: Learners
     seed: int
 
-    def for_fitting(self, scores: WindowScores, rows: Sample, smooth: Version) -> WindowScores:
+    def for_fitting(
+        self, scores: DoublyRobustScores, rows: Sample, smooth: SmoothModel
+    ) -> DoublyRobustScores:
         return replace(scores, guide=net_curves(smooth, rows))
 
-    def refitted(self, scores: WindowScores, rows: Sample, smooth: Version) -> WindowScores:
-        found = predict_nuisances(rows, rows, self.learners, self.seed, Workers(1, progress=False))
-        return self.for_fitting(replace(scores, curves=_allowed(found.curves, rows)), rows, smooth)
+    def refitted(
+        self, scores: DoublyRobustScores, rows: Sample, smooth: SmoothModel
+    ) -> DoublyRobustScores:
+        workers = Workers(1, progress=False)
+        curves = predict_nuisances(rows, rows, self.learners, self.seed, workers).curves
+        scores = replace(scores, curves=_at_allowed_doses(curves, rows))
+        return self.for_fitting(scores, rows, smooth)
 
-    def at(self, scores: WindowScores, rows: Sample, smooth: Version, doses: Array) -> Array:
+    def at(
+        self, scores: DoublyRobustScores, rows: Sample, smooth: SmoothModel, doses: Array
+    ) -> Array:
         return along_curves(scores.curves, doses.T).T
 
-    def modifiers(self, curves: Array, rows: Sample, model: SmoothModel, least: float) -> Modifiers:
-        """Also those of a regression of the dose that the user's model finds best."""
-        found = super().modifiers(curves, rows, model, least)
-        doses, columns = CURVE_DOSES[curves.argmax(axis=1)], Columns.of(rows.z)
+    def modifiers(
+        self, curves: Array, rows: Sample, smooth: SmoothModel, threshold: float
+    ) -> Modifiers:
+        """The smooth model's modifiers, and the columns that predict the user's best doses."""
+        of_smooth_model = super().modifiers(curves, rows, smooth, threshold)
+        doses = CURVE_DOSES[curves.argmax(axis=1)]
         if np.ptp(doses) == 0:
-            return found
-        mean = grow_mean(Bases(columns, rows.z), (doses - doses.mean()) / doses.std())
+            return of_smooth_model
 
-        def best(z: Array) -> Array:
-            standard = mean.curves(Bases(columns, z), np.zeros(1))[:, 0]
-            return np.clip(doses.mean() + doses.std() * standard, 0, 1)
+        scaling = ColumnScaling.fit(rows.z)
+        standardised = (doses - doses.mean()) / doses.std()
+        regression = regress_on_columns(ColumnBases(scaling, rows.z), standardised, Sampled())
 
-        terms = {at for _, (kind, at) in mean.weights if kind != "raw"}
-        alone = {(column,) for _, (_, at) in mean.weights for column in at}
-        return found | _weighty(terms | alone, best, curves, rows, least)
+        def best_doses(z: Array) -> Array:
+            predicted = regression.without_dose(ColumnBases(scaling, z))
+            return np.clip(doses.mean() + doses.std() * predicted, 0, 1)
+
+        bases = [term.basis for term in regression.coefficients]
+        candidates = {basis.columns for basis in bases if basis.kind != "raw"}
+        candidates |= {(column,) for basis in bases for column in basis.columns}
+        return of_smooth_model | _important(candidates, best_doses, curves, rows, threshold)
 
     def _held_out(
-        self, sample: Sample, fold: Array, smooth: Sequence[Version]
-    ) -> tuple[Array, Array, str]:
-        found = predict_folds(sample, fold, self.learners, self.seed, Workers(1, progress=False))
-        errors = sample.y - along_curves(found.curves, sample.t)
-        words = " / ".join(dict.fromkeys(found.outcome_models))
-        return _allowed(found.curves, sample), errors, words
+        self, sample: Sample, fold: Array, without_fold: Sequence[SmoothModel]
+    ) -> HeldOut:
+        workers = Workers(1, progress=False)
+        nuisances = predict_folds(sample, fold, self.learners, self.seed, workers)
+        return HeldOut(
+            curves=_at_allowed_doses(nuisances.curves, sample),
+            errors=sample.y - along_curves(nuisances.curves, sample.t),
+            description=" / ".join(dict.fromkeys(nuisances.outcome_models)),
+        )
 
 
 def outcome_of(learner: Any, seed: int) -> Outcome:
-    return Outcome() if learner is None else GivenOutcome(Learners(UNUSED, learner), seed)
+    """The outcome model for a user's learner, or the default if `learner` is None."""
+    if learner is None:
+        return Outcome()
+    return GivenOutcome(Learners(UNUSED, learner), seed)
 
 
-def _allowed(curves: Array, rows: Sample) -> Array:
-    doses = rows.scales.treatment.nearest_allowed(CURVE_DOSES, unit=True)
-    return along_curves(curves, doses[:, None]).T
+def _at_allowed_doses(curves: Array, rows: Sample) -> Array:
+    allowed = rows.scales.treatment.nearest_allowed(CURVE_DOSES, unit=True)
+    return along_curves(curves, allowed[:, None]).T
 
 
-def _weighty(
-    terms: Modifiers, best: Callable[[Array], Array], curves: Array, rows: Sample, least: float
+def _important(
+    candidates: Modifiers,
+    best_doses: Callable[[Array], Array],
+    curves: Array,
+    rows: Sample,
+    threshold: float,
 ) -> Modifiers:
-    """The terms, less the columns whose values cost under `least` to swap between people."""
-    attained, weighty = along_curves(curves, best(rows.z)), set()
-    for column in set().union(*terms):
-        z = rows.z.copy()
-        z[:, column] = np.roll(z[:, column], 1)
-        if rows.mean(attained - along_curves(curves, best(z))) > least:
-            weighty.add(column)
-    return {tuple(at for at in each if at in weighty) for each in terms}
+    """The candidates, keeping only the columns whose permutation importance is over `threshold`.
+
+    A column's importance is the predicted welfare that is lost when each row's dose is chosen with
+    another row's value of that column.
+    """
+    welfare = along_curves(curves, best_doses(rows.z))
+    important = set()
+    for column in set().union(*candidates):
+        permuted = rows.z.copy()
+        permuted[:, column] = np.roll(permuted[:, column], 1)
+        loss = rows.mean(welfare - along_curves(curves, best_doses(permuted)))
+        if loss > threshold:
+            important.add(column)
+    return {tuple(column for column in each if column in important) for each in candidates}

@@ -1,13 +1,13 @@
 """The doubly robust (AIPW) score: the outcome model, corrected by the residuals near each dose.
 
-    Γ_i(p) = m(p, X_i) + w_i(p) (Y_i - m(T_i, X_i)),   with the weights w of `propensity`.
+    Γ_i(p) = m(p, X_i) + w_i(p) (Y_i - m(T_i, X_i)),    with the weights w of `propensity`.
 
-The paper's score takes its residual at p. At the observed dose, smoothing biases the score only
-through the outcome model's error.
+The paper's score has the residual Y_i - m(p, X_i). Ours takes the residual at the observed dose, so
+smoothing biases the score only through the outcome model's error.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -16,15 +16,29 @@ from cpl_lib.method.scores import Scores
 from cpl_lib.practice.nuisances.propensity import Propensity
 from cpl_lib.support.arrays import Array
 
+TRAPEZOID = "trapezoid"  # the name of the kernel in `propensity`
+AnyScores = TypeVar("AnyScores", bound=Scores)
+
 
 @dataclass(frozen=True, kw_only=True)
-class WindowScores(Scores):
-    """The curves stand at the allowed doses that are nearest to CURVE_DOSES."""
+class DoublyRobustScores(Scores):
+    """The ingredients of Γ. The curves are evaluated at the allowed doses nearest to CURVE_DOSES.
 
-    errors: Array  # Y_i - m(T_i, X_i), from a model that did not see row i
+    Attributes
+    ----------
+    errors
+        Shape (n,). Y_i - m(T_i, X_i), from a model that was fitted without row i.
+    propensity
+        The source of the weights.
+    guide
+        The smooth model's curves, if `curves` come from a user's model. The best rule under the
+        guide is the starting point of the search at h < 1.
+    """
+
+    errors: Array
     propensity: Propensity
-    guide: Array | None = None  # other curves, whose best rule starts the climbs at h < 1
-    kernel: str = "trapezoid"
+    guide: Array | None = None
+    kernel: str = TRAPEZOID
     renormalise: bool = True
 
     @property
@@ -41,30 +55,43 @@ class WindowScores(Scores):
         return EvaluationScore(self, h).at(doses)
 
     def charged(self, price: float) -> Self:
-        """With a further cost for each unit of dose."""
+        """The scores when each unit of dose costs a further `price`. The errors do not change."""
         dose = self.scales.treatment
-        paid = price * dose.from_unit(dose.nearest_allowed(CURVE_DOSES, unit=True))
-        y = self.y - price * dose.from_unit(self.t)
-        guide = None if self.guide is None else self.guide - paid
-        return replace(self, y=y, curves=self.curves - paid, guide=guide)
+        cost_on_curves = price * dose.from_unit(dose.nearest_allowed(CURVE_DOSES, unit=True))
+        return replace(
+            self,
+            y=self.y - price * dose.from_unit(self.t),
+            curves=self.curves - cost_on_curves,
+            guide=None if self.guide is None else self.guide - cost_on_curves,
+        )
+
+
+WindowScores = DoublyRobustScores  # its released name, which pickled fits hold
 
 
 @dataclass(frozen=True)
-class EvaluationScore:
-    """Γ at one bandwidth, for comparing finished rules on rows that did not fit them."""
+class EvaluationScore(Generic[AnyScores]):
+    """Γ at one bandwidth, for comparing finished rules on rows that did not fit them.
 
-    scores: Scores
+    In the methods, `doses` holds one dose on [0, 1] for each row, or one dose for all rows. None
+    stands for the status quo, in which each row keeps its observed dose.
+    """
+
+    scores: AnyScores
     h: float
 
     def at(self, doses: Array) -> Array:
-        scores, doses = self.scores, np.broadcast_to(doses, self.scores.n)
-        return along_curves(scores.curves, doses) + self.weights(doses) * scores.residuals
+        """Γ_i(p_i) for each row."""
+        doses = np.broadcast_to(doses, self.scores.n)
+        correction = self.weights(doses) * self.scores.residuals
+        return along_curves(self.scores.curves, doses) + correction
 
     def terms(self, doses: Array | None) -> Array:
-        """The same, or for None the status quo's terms, which are the outcomes."""
+        """Each row's term in the estimate of welfare. Under the status quo it is the outcome."""
         return self.scores.y if doses is None else self.at(doses)
 
     def weights(self, doses: Array | None) -> Array:
-        """The status quo is observed, and so has none."""
-        ones = np.ones(self.scores.n)
-        return 0 * ones if doses is None else self.scores.weights(doses * ones, self.h)
+        """w_i(p_i) for each row. The status quo is observed, so it needs no correction."""
+        if doses is None:
+            return np.zeros(self.scores.n)
+        return self.scores.weights(doses * np.ones(self.scores.n), self.h)

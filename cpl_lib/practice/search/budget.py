@@ -1,4 +1,9 @@
-"""A cap on the mean dose, met in any search by charging each unit its shadow price."""
+"""A cap on the mean dose, which any search meets by charging for each unit of dose.
+
+The problem  max W(π)  subject to  E[π(X)] ≤ B  has the Lagrangian  W(π) - λ (E[π(X)] - B).  So the
+search runs as usual with a further cost λ for each unit of dose, and bisection finds the smallest λ
+at which the rule keeps to the budget. That λ is the budget's shadow price.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,86 +15,113 @@ from cpl_lib.practice.search.base import Choice, PolicySearch
 from cpl_lib.rules.policy import Policy
 from cpl_lib.tables.sample import Sample
 
-HALVINGS, MOST_DOUBLINGS = 9, 24
-MOST_STRETCH = 2.0
+BISECTIONS = 9
+MOST_DOUBLINGS = 24
+MOST_STRETCH = 2.0  # the largest factor by which a rule's doses are scaled up to spend the budget
 WELFARE_COLUMNS = ["welfare", "cv_welfare", "test_welfare", "welfare_bound", "penalized_welfare"]
 
 
 def choose_within_budget(search: PolicySearch) -> Choice:
-    """The cell is chosen at the price that about meets the budget, and then refitted at others.
+    """The search's choice, under the sample's budget if it has one.
 
-    Spending can jump with the price, so no price need spend the budget exactly. So each rule met
-    on the way is stretched to spend it, and the best is kept.
+    The class, h and k are chosen once, at a price that roughly meets the budget. Only the rule is
+    then refitted at other prices. Spending can jump as the price changes, so it may be that no
+    price spends the budget exactly. Every rule that was fitted is therefore also stretched to spend
+    it, and the affordable rule with the highest welfare is returned.
     """
-    sample, scores = search.task.sample, search.scores
-    if (budget := sample.scales.budget) is None:
+    sample = search.task.sample
+    budget = sample.scales.budget
+    if budget is None:
         return search.choose(0.0)
-    start = _least_price(lambda price: search.demand(price) > budget, sample)
-    choice, met = search.choose(start), list[Policy]()
-    if start == 0 and spending(choice.policy, sample) <= budget:
+
+    first_price = _smallest_price(lambda price: search.demand(price) > budget, sample)
+    choice = search.choose(first_price)
+    if first_price == 0 and spending(choice.policy, sample) <= budget:
         return choice
 
-    def over(price: float) -> bool:
-        met.extend(search.refit(choice, price))
-        return spending(met[-1], sample) > budget
+    fitted: list[Policy] = []
 
-    price, options = _least_price(over, sample, start), met[-1:]
-    if price > 0:
-        options = [stretched(each, sample, budget, MOST_STRETCH) for each in met]
-        options += [each for each in met if spending(each, sample) <= budget]
-    welfare = [scores.mean(scores.at(each.unit_doses(scores.x), each.h)) for each in options]
+    def overspends(price: float) -> bool:
+        fitted.extend(search.refit(choice, price))
+        return spending(fitted[-1], sample) > budget
+
+    shadow_price = _smallest_price(overspends, sample, first_price)
+    if shadow_price > 0:
+        affordable = [stretched(each, sample, budget, MOST_STRETCH) for each in fitted]
+        affordable += [each for each in fitted if spending(each, sample) <= budget]
+    else:
+        affordable = [fitted[-1]]
+
+    scores = search.scores
+    welfare = [scores.mean(scores.at(each.unit_doses(scores.x), each.h)) for each in affordable]
     return replace(
         choice,
-        policy=options[int(np.argmax(welfare))],
-        shadow_price=price,
-        grid=_refunded(choice.grid, start * budget),
-        classes=_refunded(choice.classes, start * budget),
+        policy=affordable[int(np.argmax(welfare))],
+        shadow_price=shadow_price,
+        grid=_with_budget_value(choice.grid, first_price * budget),
+        classes=_with_budget_value(choice.classes, first_price * budget),
     )
 
 
 def charged(sample: Sample, price: float) -> Sample:
+    """The sample when each unit of dose costs a further `price`."""
     if price == 0:
         return sample
-    own = sample.scales.cost * np.ones(sample.n) if sample.price is None else sample.price
+    own_price = sample.scales.cost * np.ones(sample.n) if sample.price is None else sample.price
     y = sample.y - price * sample.scales.treatment.from_unit(sample.t)
-    return replace(sample, y=y, price=own + price)
+    return replace(sample, y=y, price=own_price + price)
 
 
 def spending(policy: Policy, sample: Sample) -> float:
-    return float(sample.mean(sample.scales.treatment.from_unit(policy.unit_doses(sample.x))))
+    """The rule's mean dose, in the treatment's units."""
+    doses = sample.scales.treatment.from_unit(policy.unit_doses(sample.x))
+    return float(sample.mean(doses))
 
 
 def stretched(policy: Policy, sample: Sample, budget: float, most: float = 1.0) -> Policy:
-    """The rule with the largest stretch, up to `most`, that keeps to the budget."""
-    doses, dose = policy.policy_class.doses(policy.parameters, sample.x), sample.scales.treatment
+    """The rule with the largest `Policy.stretch`, up to `most`, that keeps to the budget."""
+    unstretched = policy.policy_class.doses(policy.parameters, sample.x)
 
-    def within(stretch: float) -> bool:
-        given = replace(policy, stretch=stretch).limited(doses)
-        return sample.mean(dose.from_unit(given)) <= budget
+    def is_affordable(stretch: float) -> bool:
+        doses = replace(policy, stretch=stretch).limited(unstretched)
+        return sample.mean(sample.scales.treatment.from_unit(doses)) <= budget
 
-    low, high = (most, most) if within(most) else (0.0, most)
+    if is_affordable(most):
+        return replace(policy, stretch=most)
+    low = 0.0
+    high = most
     while high - low > 1e-6:
         middle = (low + high) / 2
-        low, high = (middle, high) if within(middle) else (low, middle)
+        if is_affordable(middle):
+            low = middle
+        else:
+            high = middle
     return replace(policy, stretch=low)
 
 
-def _least_price(over: Callable[[float], bool], sample: Sample, start: float = 0.0) -> float:
-    """Close to the least price at which spending is not `over` the budget, by bisection."""
-    if not over(0.0):
+def _smallest_price(
+    overspends: Callable[[float], bool], sample: Sample, first_guess: float = 0.0
+) -> float:
+    """Nearly the smallest price that does not overspend, by doubling and then by bisection."""
+    if not overspends(0.0):
         return 0.0
     doses = sample.scales.treatment.from_unit(sample.t)
-    low, high = 0.0, start or 0.05 * (sample.y.std() or 1.0) / doses.std()
+    low = 0.0
+    high = first_guess or 0.05 * (sample.y.std() or 1.0) / doses.std()
     for _ in range(MOST_DOUBLINGS):
-        if not over(high):
+        if not overspends(high):
             break
-        low, high = high, 2 * high
-    for _ in range(HALVINGS):
+        low = high
+        high = 2 * high
+    for _ in range(BISECTIONS):
         middle = (low + high) / 2
-        low, high = (middle, high) if over(middle) else (low, middle)
+        if overspends(middle):
+            low = middle
+        else:
+            high = middle
     return high
 
 
-def _refunded(grid: pd.DataFrame, amount: float) -> pd.DataFrame:
-    """With the budget's price added back, a rule pays only for what it spends beyond the budget."""
+def _with_budget_value(grid: pd.DataFrame, amount: float) -> pd.DataFrame:
+    """Add λB to each welfare, so that a rule pays only for what it spends beyond the budget."""
     return grid.assign(**{name: grid[name] + amount for name in WELFARE_COLUMNS if name in grid})

@@ -1,4 +1,4 @@
-"""Choosing among several classes of rules."""
+"""Choosing among several policy classes. Each class has a grid, with one row for each (h, k)."""
 
 from collections.abc import Sequence
 
@@ -9,19 +9,26 @@ from cpl_lib.method.selection import best_cell
 from cpl_lib.rules.classes.base import PolicyClass
 
 
-def _best_rows(grids: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    cells = zip(grids, map(best_cell, grids))
-    rows = [grid[(grid.h.to_numpy() == h) & (grid.k.to_numpy() == k)] for grid, (h, k) in cells]
-    return pd.concat(rows, ignore_index=True)[["h", "k", "vc", "penalized_welfare"]]
-
-
 def winner(grids: Sequence[pd.DataFrame]) -> int:
-    """The grid with the largest Q. In a tie the smaller VC bound wins, and then the first."""
+    """The position of the grid with the largest penalised welfare.
+
+    In a tie the smaller VC bound wins, and after that the class that is listed first.
+    """
     best = _best_rows(grids)
-    slack = 1e-7 * np.ptp(pd.concat(grids).penalized_welfare)
-    return int(best.vc[best.penalized_welfare >= best.penalized_welfare.max() - slack].idxmin())
+    tolerance = 1e-7 * np.ptp(pd.concat(grids).penalized_welfare)
+    tied = best.penalized_welfare >= best.penalized_welfare.max() - tolerance
+    return int(best.vc[tied].idxmin())
 
 
 def best_of_each(classes: Sequence[PolicyClass], grids: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The best (h, k) of each class, indexed by the name of the class."""
     names = pd.Index([type(each).__name__ for each in classes], name="class")
     return _best_rows(grids).set_axis(names)
+
+
+def _best_rows(grids: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    rows = []
+    for grid in grids:
+        h, k = best_cell(grid)
+        rows.append(grid[(grid.h.to_numpy() == h) & (grid.k.to_numpy() == k)])
+    return pd.concat(rows, ignore_index=True)[["h", "k", "vc", "penalized_welfare"]]

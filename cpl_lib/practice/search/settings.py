@@ -7,6 +7,7 @@ import numpy as np
 
 from cpl_lib.method.penalties.base import Penalty
 from cpl_lib.method.settings import PaperSettings
+from cpl_lib.practice.preparing.folds import EVALUATION_FOLDS
 from cpl_lib.practice.search.cross_validation import CrossValidation
 from cpl_lib.practice.search.no_penalty import NoPenalty
 from cpl_lib.rules.classes.base import PolicyClass
@@ -25,7 +26,9 @@ def outlier_setting(outliers: str, wild: str) -> str:
     """What to do with outliers, by the keyword or by its released name."""
     require_choice("outliers", outliers, ["auto", "trim", "keep"])
     require_choice("wild", wild, ["auto", "tame", "keep"])
-    return {"tame": "trim"}.get(wild, wild) if outliers == "auto" else outliers
+    if outliers != "auto":
+        return outliers
+    return "trim" if wild == "tame" else wild
 
 
 @dataclass(frozen=True)
@@ -44,12 +47,12 @@ class Settings(PaperSettings):
         super().__post_init__()
         object.__setattr__(self, "outliers", outlier_setting(self.outliers, self.wild))
         for name in ("evaluation_score", "judge"):
-            if (pair := getattr(self, name)) is not None:
-                if np.shape(pair) != (2,):
-                    raise InputError(
-                        f"{name}={brief(pair)}: give a pair (h, whether to renormalise)."
-                    )
-                require_between(f"{name}'s h", pair[0], 0, 1)
+            pair = getattr(self, name)
+            if pair is None:
+                continue
+            if np.shape(pair) != (2,):
+                raise InputError(f"{name}={brief(pair)}: give a pair (h, whether to renormalise).")
+            require_between(f"{name}'s h", pair[0], 0, 1)
         require_integer("cv_folds", self.cv_folds, 2)
         if self.outer_folds != 0:
             require_integer("evaluation_folds (or 0, for none)", self.outer_folds, 2)
@@ -76,13 +79,14 @@ class Settings(PaperSettings):
     @property
     def renormalise(self) -> list[bool]:
         """The boundary treatments to try. Only cross-validation can compare the two."""
-        if (str(self.boundary), str(self.penalty)) == ("auto", "cv"):  # not yet checked
+        # The checks call this too, so the two settings may still be of any type.
+        if str(self.boundary) == "auto" and str(self.penalty) == "cv":
             return [False, True]
         return [self.boundary == "renormalise"]
 
     @property
     def outer_folds(self) -> int:
-        """The evaluation repeats the whole search, so the paper's penalties get it on request."""
+        """The value's folds. Each repeats the search, so the paper's penalties default to none."""
         if self.evaluation_folds is None:
-            return 3 if self.penalty == "cv" else 0
+            return EVALUATION_FOLDS if self.penalty == "cv" else 0
         return self.evaluation_folds

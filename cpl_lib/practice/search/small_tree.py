@@ -1,4 +1,4 @@
-"""A rule that fits on a card, to set beside a long one."""
+"""A short rule, to show beside a long one."""
 
 from cpl_lib.practice.search.base import Choice
 from cpl_lib.practice.search.budget import MOST_STRETCH, stretched
@@ -11,12 +11,20 @@ LEAVES = 4
 
 
 def small_tree(choice: Choice, sample: Sample, settings: Settings) -> tuple[Policy, float]:
-    """The best tree of at most four leaves on the chosen rule's covariates and within its limits,
-    and the welfare that it gives up. That is by the scores that fitted it, not by held-out rows."""
-    policy, scores, budget = choice.policy, choice.scores, sample.scales.budget
-    rules = Tree(tuple(policy.policy_class.used(policy.parameters, scores.x.shape[1])))
-    tree = choice.best_of(rules, LEAVES, settings)
+    """The best tree with at most four leaves, and the welfare that it loses to the chosen rule.
+
+    The tree uses the chosen rule's covariates, and keeps to the same limits. The loss is measured
+    on the scores that fitted both rules, and not on held-out rows.
+    """
+    policy = choice.policy
+    scores = choice.scores
+    covariates = policy.policy_class.used(policy.parameters, scores.x.shape[1])
+    tree = choice.best_of(Tree(tuple(covariates)), LEAVES, settings)
+
+    budget = sample.scales.budget
     if budget is not None:
         tree = stretched(tree, sample, budget, MOST_STRETCH if choice.shadow_price else 1.0)
-    long, short = (scores.at(each.unit_doses(scores.x), tree.h) for each in (policy, tree))
-    return tree, float(scores.mean(long - short))
+
+    of_chosen_rule = scores.at(policy.unit_doses(scores.x), tree.h)
+    of_tree = scores.at(tree.unit_doses(scores.x), tree.h)
+    return tree, float(scores.mean(of_chosen_rule - of_tree))

@@ -1,99 +1,164 @@
-"""The noise about the outcome model: its growth with the mean, its tails, and its clusters."""
+"""The errors of the outcome model, which may be heteroskedastic, heavy-tailed or clustered.
+
+Each of these is handled by transforming the data, so that the fit remains a least-squares problem.
+Every array here has one entry for each row, on the scale of the standardised outcome.
+"""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.sampling import Sampled
 
-CLIPPED_SHARES = np.array([0.01, 0.03, 0.08, 0.15, 0.25])
-LEAST_GAIN = 1.15  # in efficiency, for clipping to be worth its bias
-SURE = 4.0  # standard errors, for the spread to count as growing with the mean
-LOPSIDED = 2.0  # standard errors, for the tails to count as unequal
+CLIPPED_SHARES = np.array([0.01, 0.03, 0.08, 0.15, 0.25])  # the candidates for Huber's limit
+SMALLEST_EFFICIENCY_GAIN = 1.15  # for clipping to be worth its bias
+HETEROSKEDASTICITY_CRITICAL_VALUE = 4.0
+SKEWNESS_CRITICAL_VALUE = 2.0
+RELATIVE_SCALE_LIMITS = (0.5, 3.0)
+
+
+class Clipping(NamedTuple):
+    """Huber's limit c for the residuals, and the share of them that lie within ±c."""
+
+    limit: float = np.inf
+    unclipped_share: float = 1.0
+
+    @property
+    def applies(self) -> bool:
+        return bool(np.isfinite(self.limit))
 
 
 @dataclass(frozen=True)
 class Noise:
-    robust: bool  # whether far residuals may be clipped
+    """A model of the errors Y - m(T, Z).
+
+    Attributes
+    ----------
+    robust
+        Whether large residuals may be clipped.
+    variance
+        σ², the variance of the weighted errors.
+    scale_intercept, scale_slope
+        The errors' scale, relative to its average, is s(m) = scale_intercept + scale_slope × m.
+    clipping
+        Where the residuals, divided by s(m), are clipped.
+    cluster_variance_ratio
+        The variance of a cluster's random effect, divided by the variance of a row's own error.
+    """
+
+    robust: bool
     variance: float = 1.0
-    spread: tuple[float, float] = (1.0, 0.0)  # a + b m, relative to the mean spread
-    limit: float = np.inf  # where residuals are clipped
-    inside: float = 1.0  # the share that is not
-    between: float = 0.0  # the variance of a cluster's own effect, over that of a row's
+    scale_intercept: float = 1.0
+    scale_slope: float = 0.0
+    clipping: Clipping = Clipping()
+    cluster_variance_ratio: float = 0.0
 
-    def learned(self, y: Array, fitted: Array) -> Self:
-        sizes = np.abs(y - fitted) / (np.abs(y - fitted).mean() or 1.0)
-        centred = fitted - fitted.mean()
-        pulls = centred * (sizes - 1)
-        sure = abs(pulls.sum()) > SURE * np.sqrt(pulls @ pulls) + 1e-9
-        slope = pulls.sum() / (centred @ centred) if sure else 0.0
-        found = replace(self, spread=(1 - slope * fitted.mean(), slope))
-        if self.robust:
-            limit, inside = best_limit((y - fitted) / found._spread(fitted))
-            found = replace(found, limit=limit, inside=inside)
-        return found
+    def estimated(self, y: Array, fitted: Array) -> Self:
+        """A copy with the scale function and the clipping estimated from these residuals."""
+        residuals = y - fitted
+        slope = _scale_slope(residuals, fitted)
+        noise = replace(self, scale_intercept=1 - slope * fitted.mean(), scale_slope=slope)
+        if not self.robust:
+            return noise
+        return replace(noise, clipping=best_clipping(residuals / noise._relative_scale(fitted)))
 
-    def working(self, y: Array, fitted: Array, rows: Sampled) -> tuple[Array, Array]:
-        """Huber's pseudo-outcomes, on which least squares is robust, and the weights' roots."""
-        spread = self._spread(fitted)
-        clipped = np.clip(y - fitted, -self.limit * spread, self.limit * spread)
-        weight = 1.0 if rows.survey_weight is None else rows.survey_weight
-        return fitted + clipped / self.inside, np.sqrt(weight) / spread
+    def pseudo_outcomes(self, y: Array, fitted: Array) -> Array:
+        """Huber's pseudo-outcomes, m + clip(y - m, ±c s(m)) / P(not clipped).
 
-    def apart(self, values: Array, root: Array, rows: Sampled, power: float = 0.5) -> Array:
-        """The values less part of their cluster's mean, so that least squares has random effects.
-
-        `values` has a row a person. The power 1 applies the noise's whole inverse covariance.
+        Least squares on these is one Newton step of Huber's robust regression.
         """
-        if rows.cluster is None:
-            return values
-        codes = np.unique(rows.cluster, return_inverse=True)[1]
-        share = 1 - (1 + self.between * np.bincount(codes)) ** -power
-        means = rows.by_cluster(values.T * root**2) / rows.by_cluster(root**2)
-        return values - (share * means).T[codes]
+        limit = self.clipping.limit * self._relative_scale(fitted)
+        clipped = np.clip(y - fitted, -limit, limit)
+        return fitted + clipped / self.clipping.unclipped_share
 
-    def _spread(self, fitted: Array) -> Array:
-        return np.clip(self.spread[0] + self.spread[1] * fitted, 0.5, 3.0)
+    def root_weights(self, fitted: Array, sampling: Sampled) -> Array:
+        """The square root of each row's weight in least squares: √(survey weight) / s(m)."""
+        survey_weight = 1.0 if sampling.survey_weight is None else sampling.survey_weight
+        return np.sqrt(survey_weight) / self._relative_scale(fitted)
+
+    def quasi_demeaned(
+        self, values: Array, root_weights: Array, sampling: Sampled, power: float = 0.5
+    ) -> Array:
+        """The values minus θ times their cluster's weighted mean, as in a random-effects model.
+
+        For a cluster of m rows, θ = 1 - (1 + m × cluster_variance_ratio)^(-power). With the power
+        ½, least squares on the result is generalised least squares. The power 1 multiplies by the
+        inverse of the errors' covariance matrix. `values` has shape (n,) or (n, p).
+        """
+        if sampling.cluster is None:
+            return values
+        _, codes = np.unique(sampling.cluster, return_inverse=True)
+        theta = 1 - (1 + self.cluster_variance_ratio * np.bincount(codes)) ** -power
+        weights = root_weights**2
+        means = sampling.by_cluster(values.T * weights) / sampling.by_cluster(weights)
+        return values - (theta * means).T[codes]
+
+    def _relative_scale(self, fitted: Array) -> Array:
+        return np.clip(self.scale_intercept + self.scale_slope * fitted, *RELATIVE_SCALE_LIMITS)
 
 
 @dataclass(frozen=True)
 class Frequency(Noise):
-    """Takes each value beyond the mean size for the mean of those on its side."""
+    """For the first part of a two-part model, which explains how often an outcome is large.
 
-    edge: float = 0.0
-    means: tuple[float, ...] = ()  # below, between and above the edges
+    Outcomes fall in three groups: below -threshold, above +threshold, and between. Each outcome is
+    replaced by its group's mean, so a fit explains the group and ignores the size within it.
+    """
+
+    threshold: float = 0.0
+    group_means: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, values: Array) -> Self:
-        found = cls(robust=False, edge=float(np.abs(values).mean()))
-        side = found._side(values)
-        means = np.bincount(side, values, 3) / np.maximum(np.bincount(side, minlength=3), 1)
-        return replace(found, means=tuple(means))
+    def fit(cls, y: Array) -> Self:
+        noise = cls(robust=False, threshold=float(np.abs(y).mean()))
+        group = noise._group(y)
+        sums = np.bincount(group, y, minlength=3)
+        counts = np.bincount(group, minlength=3)
+        return replace(noise, group_means=tuple(sums / np.maximum(counts, 1)))
 
-    def working(self, y: Array, fitted: Array, rows: Sampled) -> tuple[Array, Array]:
-        return super().working(np.array(self.means)[self._side(y)], fitted, rows)
+    def pseudo_outcomes(self, y: Array, fitted: Array) -> Array:
+        coarsened = np.array(self.group_means)[self._group(y)]
+        return super().pseudo_outcomes(coarsened, fitted)
 
-    def _side(self, values: Array) -> Array:
-        return np.searchsorted([-self.edge, self.edge], values)
+    def _group(self, y: Array) -> Array:
+        return np.searchsorted([-self.threshold, self.threshold], y)
 
 
-def changes_mean(excess: Array, t: Array, rows: Sampled) -> bool:
-    """Whether what was clipped has a mean, or a trend in the dose, by t = Σ e / √(Σ e²).
+def best_clipping(residuals: Array) -> Clipping:
+    """The limit c that minimises the variance of Huber's estimator, Var[clip(r, ±c)] / P(|r| < c)².
 
-    With symmetric noise, however heavy, |t| is seldom over 2. From k slips it is at most √k.
+    Nothing is clipped unless that is clearly below the variance of least squares, Var[r].
     """
-    pulls = rows.by_cluster(np.array([excess, excess * (t - t.mean())]) * rows.relative_weight)
-    return bool(np.any(np.abs(pulls.sum(axis=1)) > LOPSIDED * np.linalg.norm(pulls, axis=1)))
-
-
-def best_limit(residuals: Array) -> tuple[float, float]:
-    """The c with the least variance E[clip(r, c)²] / P(|r| < c)², and that probability."""
-    limits = np.quantile(np.abs(residuals), 1 - CLIPPED_SHARES)
-    variances = np.array([np.clip(residuals, -c, c).var() for c in limits])
-    variances /= (1 - CLIPPED_SHARES) ** 2
+    unclipped_shares = 1 - CLIPPED_SHARES
+    limits = np.quantile(np.abs(residuals), unclipped_shares)
+    variances = np.array([np.clip(residuals, -limit, limit).var() for limit in limits])
+    variances /= unclipped_shares**2
     best = variances.argmin()
-    if limits[best] == 0 or residuals.var() < LEAST_GAIN * variances[best]:
-        return np.inf, 1.0
-    return float(limits[best]), float(1 - CLIPPED_SHARES[best])
+    if limits[best] == 0 or residuals.var() < SMALLEST_EFFICIENCY_GAIN * variances[best]:
+        return Clipping()
+    return Clipping(float(limits[best]), float(unclipped_shares[best]))
+
+
+def clipping_is_biased(excess: Array, t: Array, sampling: Sampled) -> bool:
+    """Whether the excess that clipping removed has a mean other than zero, or a trend in the dose.
+
+    Each test uses the self-normalised sum Σ e / √(Σ e²). With symmetric errors, however heavy their
+    tails, this seldom exceeds 2. If only k values were clipped, it is at most √k.
+    """
+    moments = np.array([excess, excess * (t - t.mean())])
+    contributions = sampling.by_cluster(moments * sampling.relative_weight)
+    sums = np.abs(contributions.sum(axis=1))
+    return bool(np.any(sums > SKEWNESS_CRITICAL_VALUE * np.linalg.norm(contributions, axis=1)))
+
+
+def _scale_slope(residuals: Array, fitted: Array) -> float:
+    """The slope of |r| / mean |r| on the fitted values, or 0 unless it is clearly significant."""
+    relative_sizes = np.abs(residuals) / (np.abs(residuals).mean() or 1.0)
+    centred = fitted - fitted.mean()
+    contributions = centred * (relative_sizes - 1)
+    standard_error = np.sqrt(contributions @ contributions)
+    if abs(contributions.sum()) > HETEROSKEDASTICITY_CRITICAL_VALUE * standard_error + 1e-9:
+        return contributions.sum() / (centred @ centred)
+    return 0.0

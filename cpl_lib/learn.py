@@ -5,15 +5,16 @@ import functools
 import inspect
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from cpl_lib.method.kernels import Kernel
 from cpl_lib.practice.inference.run import Run
-from cpl_lib.practice.nuisances.given import columns_named, given_learners
-from cpl_lib.practice.preparing.outliers import other_way, without_outliers
+from cpl_lib.practice.nuisances.given import GivenLearners, columns_named, given_learners
+from cpl_lib.practice.preparing.outliers import affected_rows, other_way, without_outliers
 from cpl_lib.practice.search.base import Task
 from cpl_lib.practice.search.plan import Plan, make_plan
 from cpl_lib.practice.search.settings import Settings
@@ -49,7 +50,7 @@ def learn_policy(
     outcome_model: Any = None,
     treatment_range: tuple[float, float] | None = None,
     missing: str = "error",
-    kernel: str = Settings.kernel,
+    kernel: str | Kernel = Settings.kernel,
     bandwidths: str | Sequence[float] = Settings.bandwidths,
     complexities: Sequence[int] | None = None,
     draws: int = Settings.draws,
@@ -61,40 +62,198 @@ def learn_policy(
     progress: bool = True,
     **further: Any,
 ) -> PolicyFit:
-    """Learn the rule π that maximises E[Y(π(X)) - cost π(X)], choosing its form from the data.
+    """Learn a rule that gives each unit a dose, and estimate what that rule would achieve.
 
-    Args:
-        data: A table with a row a person.
-        outcome, treatment: The columns Y and T.
-        covariates, controls: The columns that the rule may use, and those that only de-confound.
-        policy_class, complexities: A class of rules or a list of them, and the values of k.
-        cost, minimise, minimize: The cost of a unit of dose, or its column; if lower is better.
-        cluster, weights: The columns of clusters and of survey weights.
-        budget, allowed_doses: A cap on the mean dose, and the (lowest, highest) dose to give.
-        dose_levels: The only doses to give, such as the tablets on sale or the arms of a trial.
-        search: "adaptive", the paper's "grid", or "auto": the grid only if a setting needs it.
-        propensity: The dose's density, in place of ours: a column, a function or a learner.
-        outcome_model: The same for the mean outcome: a regressor, a function or a dict of columns.
-        penalty, estimator, kernel, bandwidths, draws, solver: The settings of the paper's grid.
-        treatment_range, missing: The (lowest, highest) possible dose; "error" or "drop".
-        seed, effort: What all chance is drawn from, and how hard the solver tries.
-        n_jobs, cache, scheduler, progress: How the work is run. They change no result.
-        further: Other settings, such as `folds` and `outliers`. docs/reference.md has them all.
-            `end_correction=False` gives the paper's bias bound, without our boundary correction.
+    The rule π maximises the welfare E[Y(π(X)) - cost × π(X)], where Y(t) is the outcome that a unit
+    would have at the dose t. The data choose the rule's form and its complexity. The method assumes
+    that the covariates and controls include every confounder of the dose and the outcome.
 
-    Example:
-        >>> import cpl_lib as cpl
-        >>> data = cpl.course.example.draw(1000)  # synthetic, with the dose's density in "f"
-        >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
-        >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"], propensity="f")
-        >>> fit.search, list(fit.value)
-        ('adaptive', ['estimate', 'se', 'low', 'high'])
+    There are two searches. By default this project's own estimator runs, which docs/default.md
+    describes. The settings under "Other Parameters" select and control the paper's search over a
+    grid of bandwidths h and complexities k, which docs/method.md describes. For the paper's method
+    itself, set `penalty="rademacher"` or `penalty="holdout"`.
+
+    Parameters
+    ----------
+    data : DataFrame
+        One row for each unit. A polars or pyarrow table works too.
+    outcome, treatment : str
+        The names of the outcome's column and the dose's column.
+    covariates : list of str
+        The columns that the rule may use.
+    controls : list of str, optional
+        Further columns that adjust for confounding. The rule may not use them. Leave out any
+        column that was measured after the dose was given.
+    cost : float or str, default 0
+        The cost of one unit of dose, in the outcome's units. Give a number, or a column's name.
+    minimise, minimize : bool, default False
+        Set either one to True if lower outcomes are better.
+    cluster : str, optional
+        The column that identifies clusters of rows that are not independent, such as schools.
+    weights : str, optional
+        The column of survey weights.
+    budget : float, optional
+        A cap on the rule's mean dose.
+    allowed_doses : (float, float), optional
+        The lowest and the highest dose that the rule may give.
+    dose_levels : list of float, optional
+        The only doses that the rule may give. They must lie within the range of the data. For a
+        trial with two to four arms, list some or all of the arms. The paper's grid computes scores
+        at evenly spaced doses, at most 1/40 of the range apart, and cannot distinguish two levels
+        that are closer than that spacing.
+    treatment_range : (float, float), optional
+        The lowest and the highest possible dose. The default is the range in the data.
+    missing : {"error", "drop"}, default "error"
+        Whether to refuse missing values, or to drop the rows that have them.
+    outliers : {"auto", "trim", "keep"}, default "auto"
+        "trim" drops the rows with an outlying outcome or dose, and winsorises the covariates and
+        controls. "keep" changes nothing. With `penalty="cv"`, "auto" is like "trim", but drops an
+        outlying outcome only if it is plainly an error. With any other penalty, "auto" means
+        "keep". The fit's warnings name the outliers under every setting.
+    search : {"auto", "adaptive", "grid"}, default "auto"
+        "adaptive" runs the default estimator, and "grid" searches the paper's grid. "auto" runs
+        the default estimator unless another setting needs the grid.
+    policy_class : PolicyClass or list of PolicyClass, optional
+        The class of rules, such as `cpl.Tree()`, or several classes to choose among. The default
+        estimator chooses among `Additive`, `Interacting`, `Tree` and `Switching`. The default on
+        the paper's grid is `Separable`.
+    complexities : list of int, optional
+        The values of k to search. Each class has its own default, and uses only the values that
+        are valid for it.
+    propensity : str, function or learner, optional
+        The density of the dose given the covariates and controls, in place of our estimate:
+
+        - The name of a column that holds the density at each row's observed dose, with the dose
+          in its original units.
+        - A function `f(doses, data)` that returns those same densities.
+        - `NeighbourDensity()` or `LocalPolynomialDensity()`, which are the paper's estimators.
+        - A scikit-learn regressor that predicts the dose. The density is then estimated from the
+          rows with the nearest predicted doses.
+        - An object with the methods `fit(z, t)` and `density(z, t)`. It receives the standardised
+          covariates and controls `z`, and the dose `t` rescaled linearly to [0, 1].
+
+        A learner is cross-fitted for you. If you give estimates, cross-fit them first.
+    outcome_model : learner, function or dict, optional
+        The mean outcome given the dose, the covariates and the controls, in place of our estimate:
+
+        - `LinearOutcome()` or `PartitionedOutcome()`, which are the paper's estimators.
+        - A scikit-learn regressor or classifier. Its first feature is the dose rescaled linearly
+          to [0, 1], and the others are the standardised covariates and controls. If it fails on
+          those, it is given the outcome in its own units, and then the table's own columns.
+        - A function `m(doses, data)` that returns predictions, before any cost is subtracted.
+        - A dict from doses to the names of columns that hold such predictions. The doses must
+          reach both ends of the range.
+
+        A learner is cross-fitted for you. If you give predictions, cross-fit them first.
+    folds : int, optional
+        The number of folds for cross-fitting the nuisance models. The default is `cv_folds` for
+        the default estimator, and 2 on the paper's grid.
+    cv_folds : int, default 5
+        The number of folds for comparing the candidate rules by cross-validation.
+    evaluation_folds : int, optional
+        The number of folds for estimating `fit.value`. Each fold repeats the whole search, and 0
+        skips the value. The default is 3 with `penalty="cv"`, and otherwise 0.
+    effort : float, default 1
+        How thoroughly the solver searches. Its time is roughly proportional to this number.
+    seed : int, default 0
+        The seed of all random numbers. A learner of yours gets it too, unless its `random_state`
+        is set.
+    n_jobs : int, default -1
+        The number of parallel workers, where -1 means all cores. The results do not depend on it.
+    cache : str or Path, optional
+        A folder in which to save finished computations, so that an interrupted run can resume.
+    scheduler : str, optional
+        The address of a Dask scheduler, for a run on several machines.
+    progress : bool, default True
+        Whether to show progress bars during long steps.
+
+    Returns
+    -------
+    PolicyFit
+        The rule, its value and its warnings. Print it for a summary.
+
+    Other Parameters
+    ----------------
+    penalty : {"cv", "rademacher", "holdout", None}, default "cv"
+        How the pairs (h, k) are compared: by cross-validation, or by one of the paper's two
+        penalties. None maximises the in-sample welfare, with no penalty.
+    estimator : {"dd", "ipw"}, default "dd"
+        The estimator of welfare: doubly robust (the paper's "double-debiased"), or inverse
+        propensity weighting.
+    centre_outcome : bool, default True
+        Whether inverse propensity weighting first subtracts the outcome's mean. False gives the
+        paper's formula exactly.
+    kernel : str or Kernel, default "flat-top"
+        "flat-top", "triangular", "epanechnikov", "gaussian", or your own `Kernel`.
+    boundary : {"auto", "plain", "renormalise"}, default "auto"
+        "renormalise" divides the kernel by its mass inside the range of doses, and "plain" does
+        not. "auto" tries both with `penalty="cv"`, and otherwise means "plain".
+    bandwidths : {"exponential", "geometric"} or list of float, default "exponential"
+        The grid of bandwidths. In a list, each is a share of the range of doses.
+    rho : float, optional
+        The paper's ρ, which sets the spacing of that grid. The default is 10^(1/6) for the
+        exponential grid, and 1 for the geometric grid.
+    draws : int, default 100
+        The number of Rademacher draws for each fold. It must be even.
+    holdout : float, default 0.2
+        The share of the rows that `penalty="holdout"` sets aside for testing.
+    evaluation_score : (float, bool), optional
+        The bandwidth of the score with which cross-validation compares the pairs, and whether its
+        kernel is renormalised, such as `(0.1, True)`. By default the data choose both.
+    smoothness : (int, float), optional
+        The order of smoothness r and the constant V of the bias bound, if you know them. V has the
+        units of an r-th derivative of the outcome with respect to the dose. By default both are
+        estimated.
+    end_correction : bool, default True
+        Whether the bias bound includes our boundary correction. False gives the paper's B(h).
+    gamma : float, default 0.1
+        An estimated bias bound is multiplied by 1 + gamma.
+    lambda_k, lambda_h : float or function, default 1
+        The weights in the penalty term τ. Each is a number, or a function of k or of h.
+    vc_restriction : bool, default True
+        Whether to search only the pairs whose VC dimension is at most n h². False searches every
+        pair, and uses the larger τ of the paper's appendix.
+    solver : {"multistart", "gurobi"}, default "multistart"
+        Local optimisation from many starting points, or Gurobi's mixed-integer solver, which
+        works only for `Separable`.
+    time_limit : float, default 30
+        The time limit for each Gurobi problem, in seconds.
+
+    Raises
+    ------
+    InputError
+        If the data or a setting cannot be used. The message names the column or the setting.
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic, with the dose's density in "f"
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"])
+    >>> list(fit.value.columns)
+    ['estimate', 'se', 'low', 'high']
+    >>> doses = fit.predict(data)
+
+    The paper's method, with a known propensity and the holdout penalty:
+
+    >>> paper = dict(penalty="holdout", propensity="f", complexities=[1, 2])
+    >>> cpl.learn_policy(data, **roles, covariates=["skill"], **paper).search
+    'grid'
     """
-    keywords = [*inspect.signature(learn_policy).parameters, *(f.name for f in fields(Settings))]
-    require_names("setting", further, sorted(set(keywords) - {"further"}))
-    further |= {"seed": seed, "penalty": penalty, "estimator": estimator, "kernel": kernel}
-    further |= {"bandwidths": bandwidths, "complexities": complexities, "draws": draws}
-    plan = make_plan(search, policy_class, further | {"solver": solver, "effort": effort})
+    require_names("setting", further, _keywords())
+    settings = {
+        **further,
+        "seed": seed,
+        "penalty": penalty,
+        "estimator": estimator,
+        "kernel": kernel,
+        "bandwidths": bandwidths,
+        "complexities": complexities,
+        "draws": draws,
+        "solver": solver,
+        "effort": effort,
+    }
+    plan = make_plan(search, policy_class, settings)
     if estimator == "ipw" and outcome_model is not None:
         raise InputError("estimator='ipw' uses no outcome_model. Leave it out, or choose 'dd'.")
     workers = Workers(n_jobs, cache, progress, scheduler)
@@ -116,56 +275,83 @@ def learn_policy(
         also_needed=columns_named(propensity, outcome_model),
     )
     features = as_list(covariates) + as_list(controls)
-    given = (plan, as_frame(data), prepare, features, propensity, outcome_model, workers)
-    fit = _fit(*given)
-    for words in fit.faults:
-        warnings.warn(words, stacklevel=2)
-    # Only the user knows whether an outlying outcome is real, so it is tried both ways.
-    if other := other_way(fit.outliers, fit.sample.scales.outcome, plan.settings.outlier_rule):
+    pipeline = _Pipeline(
+        plan, as_frame(data), prepare, features, propensity, outcome_model, workers
+    )
+
+    fit = pipeline.fit()
+    for fault in fit.faults:
+        warnings.warn(fault, stacklevel=2)
+
+    # Only the user knows whether an outlying outcome is real, so the rule is learned both ways.
+    opposite = other_way(fit.outliers, fit.sample.scales.outcome, plan.settings.outlier_rule)
+    if opposite is not None:
         with contextlib.suppress(InputError):  # the other way may leave too little to learn from
-            fit = replace(fit, other_way=_fit(*given, outlying_outcomes=other))
+            fit = replace(fit, other_way=pipeline.fit(outlying_outcomes=opposite))
     return fit
 
 
-def _fit(
-    plan: Plan,
-    data: pd.DataFrame,
-    prepare: Callable[..., Sample],
-    features: Sequence[str],
-    propensity: Any,
-    outcome_model: Any,
-    workers: Workers,
-    outlying_outcomes: str | None = None,
-) -> PolicyFit:
-    settings = plan.settings
+@dataclass(frozen=True, eq=False)
+class _Pipeline:
+    """The checked arguments of one call."""
 
-    # The sample.
-    sample, data, outliers = without_outliers(
-        data, prepare, features, settings.outlier_rule, outlying_outcomes
-    )
-    sample, valued = plan.search.samples(sample, data)
+    plan: Plan
+    data: pd.DataFrame
+    prepare: Callable[..., Sample]  # makes a sample from a table
+    features: Sequence[str]  # the names of the covariates and controls
+    propensity: Any
+    outcome_model: Any
+    workers: Workers
 
-    # The nuisances that the user gave. Any other is fitted where it is needed.
-    learners, faults = given_learners(data, sample, propensity, outcome_model, features)
+    def fit(self, outlying_outcomes: str | None = None) -> PolicyFit:
+        """`outlying_outcomes` is "trim" or "keep", to override `outliers` for the outcome."""
+        plan = self.plan
+        settings = plan.settings
 
-    for_value = learners
-    if settings.outer_folds and valued is not sample:
-        for_value, _ = given_learners(data, valued, propensity, outcome_model, features)
+        # Prepare the sample, on the scales of the search and on those of the value.
+        sample, table, outliers = without_outliers(
+            self.data, self.prepare, self.features, settings.outlier_rule, outlying_outcomes
+        )
+        sample, value_sample = plan.search.samples(sample, table)
 
-    # The table of scores, the search and the value.
-    run = Run(
-        plan.search,
-        Task(sample, learners, plan.classes, settings, workers, plan.shortlist),
-        valued,
-        for_value,
-    )
-    choice, evaluation = run()
+        # Take the nuisances that the user gave. The others are fitted where they are needed.
+        learners, faults = self._learners(table, sample)
+        value_learners = learners
+        if settings.outer_folds and value_sample is not sample:
+            value_learners = self._learners(table, value_sample).learners
 
-    trimmed = {row for each in outliers if each.action == "dropped" for row in each.positions}
-    dropped = len(data) - sample.n - len(trimmed)
-    settings = settings.for_class(choice.policy.policy_class)
-    names = [*features, *filter(None, [sample.scales.cost_column])]
-    columns = {each.name: each for each in (find_column(data, name) for name in names)}
-    people = pd.concat([each.iloc[sample.rows] for each in columns.values()], axis=1)
-    found = (evaluation, dropped, outliers, tuple(faults), plan.note)
-    return PolicyFit(choice, sample, settings, *found, run=run, people=people)
+        # Compute the scores, search for the rule, and estimate its value.
+        task = Task(sample, learners, plan.classes, settings, self.workers, plan.shortlist)
+        run = Run(plan.search, task, value_sample, value_learners)
+        choice, evaluation = run()
+
+        return PolicyFit(
+            choice=choice,
+            sample=sample,
+            settings=settings.for_class(choice.policy.policy_class),
+            evaluation=evaluation,
+            dropped=len(table) - sample.n - affected_rows(outliers, "dropped"),
+            wild=outliers,
+            faults=tuple(faults),
+            search_note=plan.note,
+            run=run,
+            people=self._features_of(table, sample),
+        )
+
+    def _learners(self, table: pd.DataFrame, sample: Sample) -> GivenLearners:
+        return given_learners(table, sample, self.propensity, self.outcome_model, self.features)
+
+    def _features_of(self, table: pd.DataFrame, sample: Sample) -> pd.DataFrame:
+        """The sample's rows of the covariates, the controls and any column of costs."""
+        names = list(self.features)
+        if sample.scales.cost_column:
+            names.append(sample.scales.cost_column)
+        columns = [find_column(table, name).iloc[sample.rows] for name in names]
+        distinct = {column.name: column for column in columns}
+        return pd.concat(distinct.values(), axis=1)
+
+
+def _keywords() -> list[str]:
+    """Every keyword of `learn_policy`, so that a misspelled one can be matched to the nearest."""
+    named = set(inspect.signature(learn_policy).parameters) - {"further"}
+    return sorted(named | {field.name for field in fields(Settings)})

@@ -1,5 +1,6 @@
-"""Pictures of a whole fit. Each function returns a matplotlib figure."""
+"""Plots of a whole fit: the stability of its rule, and the welfare of constant doses."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -17,54 +18,83 @@ RELEASED_HERE = (GREEN, PALETTE, plot_grid, plot_policy, sweep)  # so they stay 
 
 
 def outcome_label(scales: Scales) -> str:
-    with_cost = ", plus cost" if scales.minimise else ", net of cost"
-    return literal(scales.outcome + (with_cost if scales.cost or scales.cost_column else ""))
+    """The label of an axis that shows welfare."""
+    if not (scales.cost or scales.cost_column):
+        return literal(scales.outcome)
+    return literal(scales.outcome + (", plus cost" if scales.minimise else ", net of cost"))
 
 
 def plot_stability(fit: PolicyFit, resamples: int = 30) -> Figure:
-    """The `fit`'s rule among so many bootstrap `resamples`, and those chosen without each fold.
+    """Plot the rule together with its bootstrap refits, and the rules learned without each fold.
 
-    Example, after that of `learn_policy`:
-        >>> figure = cpl.plot_stability(fit, resamples=5)
+    Parameters
+    ----------
+    fit : PolicyFit
+        The result of `learn_policy`.
+    resamples : int, default 30
+        The number of bootstrap samples. Each refit keeps the rule's class, h and k.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"])
+    >>> figure = cpl.plot_stability(fit, resamples=5)
     """
     figure, axes, centre = rule_panels(fit.policy, fit.sample.x)
-    groups: list[tuple[str, list[Policy], dict[str, Any]]] = [
-        (
-            "bootstrap, same h and k",
-            fit.resample(resamples),
-            {"color": GREY, "alpha": 0.35, "lw": 0.8},
-        ),
-        (
-            "chosen without a fold",
-            fit.evaluation.policies if fit.evaluation else [],
-            {"color": ORANGE, "ls": "--"},
-        ),
-        ("learned rule", [fit.policy], {"color": BLUE, "lw": 2.4}),
-    ]
-    for label, rules, style in groups:
-        for at, rule in enumerate(rules):
-            draw_rule(axes, fit.policy, rule, centre, label=None if at else label, **style)
+
+    def draw(rules: Sequence[Policy], label: str, **style: Any) -> None:
+        for position, rule in enumerate(rules):
+            draw_rule(axes, fit.policy, rule, centre, label=None if position else label, **style)
+
+    draw(fit.resample(resamples), "bootstrap, same h and k", color=GREY, alpha=0.35, lw=0.8)
+    if fit.evaluation is not None:
+        draw(fit.evaluation.policies, "chosen without a fold", color=ORANGE, ls="--")
+    draw([fit.policy], "learned rule", color=BLUE, lw=2.4)
     figure.axes[0].legend(frameon=False, fontsize=8)
     return figure
 
 
 def plot_dose_response(fit: PolicyFit, h: float | None = None) -> Figure:
-    """The welfare of one dose for everybody on the `fit`'s scores, at the bandwidth `h`.
+    """Plot the estimated welfare of giving everybody the same dose, against that dose.
 
-    By default that is the chosen one on the paper's grid, and a narrow one in the adaptive search.
+    Parameters
+    ----------
+    fit : PolicyFit
+        The result of `learn_policy`, whose scores give the estimates.
+    h : float, optional
+        The bandwidth, as a share of the range of doses. The default is the chosen bandwidth after
+        a search of the paper's grid, and a narrow one after the adaptive search.
 
-    Example, after that of `learn_policy`:
-        >>> figure = cpl.plot_dose_response(fit, h=0.1)
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"])
+    >>> figure = cpl.plot_dose_response(fit, h=0.1)
     """
-    scores, h = fit.choice.scores, fit.choice.overlap_bandwidth if h is None else h
+    if h is None:
+        h = fit.choice.overlap_bandwidth
     require_between("h", h, 0, 1)
+    scores = fit.choice.scores
+    scales = scores.scales
+    curve = constant_dose_curve(scores, h)
+    curve = curve.assign(welfare=scales.sign * curve.welfare)
+
     figure, (ax,) = panels(size=(7, 3.8))
-    scales, curve = scores.scales, constant_dose_curve(scores, h)
-    draw_band(
-        ax, curve.assign(welfare=scales.sign * curve.welfare), "one dose for all, with 95% band"
-    )
-    transform(ax, "x", scores.scales.treatment)
+    draw_band(ax, curve, "one dose for all, with 95% band")
+    transform(ax, "x", scales.treatment)
     ax.axhline(scales.sign * scores.mean(scores.y), color=GREY, lw=1, label="status quo")
-    ax.set(xlabel=literal(scores.scales.treatment.name), ylabel=outcome_label(scales))
+    ax.set(xlabel=literal(scales.treatment.name), ylabel=outcome_label(scales))
     ax.legend(frameon=False)
     return figure

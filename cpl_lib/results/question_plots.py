@@ -1,176 +1,273 @@
-"""A picture for each of the questions that follow a rule."""
+"""Plots of the gains by group, of dose-response curves, and of the gains at several budgets."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from cpl_lib.practice.inference.value import ROWS, policy_value
+from cpl_lib.practice.inference.value import OVER_STATUS_QUO, policy_value
 from cpl_lib.practice.nuisances.propensity import UNSUPPORTED_DENSITY, evaluation_bandwidth
 from cpl_lib.results.fit import PolicyFit
 from cpl_lib.results.plots import outcome_label
-from cpl_lib.results.questions import current
+from cpl_lib.results.requirements import require_run, require_value
 from cpl_lib.rules.classes.wording import number
 from cpl_lib.rules.plots import transform
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.drawing import BLUE, GREY, ORANGE, literal, panels
 from cpl_lib.support.errors import InputError
 from cpl_lib.tables.columns import as_frame, as_numbers, find_column, is_categorical
+from cpl_lib.tables.sample import Sample
 from cpl_lib.tables.spellings import merged
 
-GAIN = "gain over the status quo, in {}"
-NEARLY = 0.1  # of the mean gap between a person's best and worst doses
+GAIN_LABEL = "gain over the status quo, in {}"
 PALE_GREEN = "#CDE9E0"
-MOST_PEOPLE = 6
-GRID = np.linspace(0, 1, 101)
+MOST_PANELS = 6
+CURVE_POINTS = np.linspace(0, 1, 101)
+RUG_ROWS = 300
+# A dose is nearly as good as the best if it loses less than this share of a curve's mean range.
+NEARLY_BEST = 0.1
 
 
 def plot_groups(fit: PolicyFit, column: str) -> Figure:
-    """Each group's gain over the status quo, with its 95% interval, and its mean dose.
+    """Plot each group's gain over the status quo with its 95% interval, and its mean dose.
 
-    Args:
-        fit, column: A fit, and one of its covariates or controls.
+    Parameters
+    ----------
+    fit : PolicyFit
+        The result of `learn_policy`.
+    column : str
+        The covariate or control that defines the groups, as in `PolicyFit.groups`.
 
-    Example, after that of `learn_policy`:
-        >>> figure = cpl.plot_groups(fit, "skill")
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"])
+    >>> figure = cpl.plot_groups(fit, "skill")
     """
-    table, scales = current(fit).groups(column), fit.sample.scales
-    size, places = (8, 1.4 + 0.35 * len(table)), np.arange(len(table))
+    require_run(fit)
+    table = fit.groups(column)
+    scales = fit.sample.scales
+    positions = np.arange(len(table))
+    size = (8, 1.4 + 0.35 * len(table))
     figure, (gains, doses) = panels(1, 2, size, sharey=True, width_ratios=[2, 1])
-    gains.errorbar(table.estimate, places, xerr=_bars(table), fmt="o", color=BLUE)
+
+    gains.errorbar(table.estimate, positions, xerr=_error_bars(table), fmt="o", color=BLUE)
     gains.axvline(0, color=GREY, lw=1)
-    gains.axvline(fit.value.estimate[ROWS[1]], color=BLUE, lw=1, ls=":", label="everybody")
-    gains.set_yticks(places, [literal(f"{name} ({n:,})") for name, n in table.people.items()])
-    gains.set(ylim=(len(table) - 0.5, -0.5), ylabel=literal(f"{table.index.name} (people)"))
-    gains.set_xlabel(literal(GAIN.format(scales.outcome)))
+    gains.axvline(fit.value.estimate[OVER_STATUS_QUO], color=BLUE, lw=1, ls=":", label="everybody")
+    gains.set_yticks(positions, [literal(f"{name} ({n:,})") for name, n in table.people.items()])
+    gains.set(ylim=(len(table) - 0.5, -0.5), ylabel=literal(f"{table.index.name} (rows)"))
+    gains.set_xlabel(literal(GAIN_LABEL.format(scales.outcome)))
     figure.legend(loc="outside upper center", frameon=False)
-    doses.barh(places, table.dose, height=0.5, color=GREY)
+
+    doses.barh(positions, table.dose, height=0.5, color=GREY)
     doses.set_xlabel(literal(f"the rule's mean {scales.treatment.name}"))
     return figure
 
 
 def plot_curves(fit: PolicyFit, people: pd.DataFrame | None = None) -> Figure:
-    """The predicted outcome along the dose, the doses that are nearly as good, and the data.
+    """Plot the predicted outcome against the dose, for a few units.
 
-    Args:
-        fit: A fit.
-        people: Up to six rows. By default, a typical person of each third of the rule's doses.
+    Each panel marks the rule's dose, shades the doses that are nearly as good as the best, and
+    shows the doses that similar units had.
 
-    Example, after that of `learn_policy`:
-        >>> figure = cpl.plot_curves(fit)
+    Parameters
+    ----------
+    fit : PolicyFit
+        The result of `learn_policy`.
+    people : DataFrame, optional
+        Up to six rows, with the rule's covariates. By default the rows are split in thirds by the
+        rule's dose, and each panel shows a typical unit of one third.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"])
+    >>> figure = cpl.plot_curves(fit)
     """
-    sample, scales, dose = current(fit).sample, fit.sample.scales, fit.sample.scales.treatment
-    people = _typical(fit) if people is None else as_frame(people)
-    if len(people) > MOST_PEOPLE:
-        raise InputError(f"people has {len(people):,} rows. Pick at most {MOST_PEOPLE} to draw.")
-    doses = np.union1d(np.ravel(dose.allowed), [] if dose.only else dose.from_unit(GRID))
-    unit, allowed = dose.to_unit(doses), dose.nearest_allowed(doses) == doses
-    curves, given = fit.curves(people, doses.tolist()).to_numpy(), fit.predict(people)
+    _, known = require_run(fit)
+    people = _typical_units(fit, known) if people is None else as_frame(people)
+    if len(people) > MOST_PANELS:
+        raise InputError(f"people has {len(people):,} rows. Pick at most {MOST_PANELS} to draw.")
+    scales = fit.sample.scales
+    axis = scales.treatment
+    doses = np.union1d(np.ravel(axis.allowed), [] if axis.only else axis.from_unit(CURVE_POINTS))
+    curves = fit.curves(people, doses.tolist()).to_numpy()
+    rule_doses = fit.predict(people)
+    x = scales.encode(people)
+    tolerance = _tolerance(fit)
+    title_names = leading(fit)[:3]
+
     figure, axes = panels(1, len(people), sharey=True, size=(max(7.5, 2.6 * len(people)), 4))
-    h, tolerance, reach = (
-        evaluation_bandwidth(sample),
-        _tolerance(fit),
-        0.02 if dose.only else 0.006,
-    )
-    dotted, names = "between the levels" if dose.only else "few or no data", leading(fit)[:3]
-    for at, (ax, curve, x) in enumerate(zip(axes, curves, scales.encode(people))):
-        alike = np.argsort(np.sum((sample.x - x) ** 2, axis=1), kind="stable")[: sample.n // 3]
-        t, whole = sample.t[alike], ax.get_xaxis_transform()
-        seen = np.mean(np.abs(t[:, None] - unit) <= h, axis=0) / (2 * h) >= UNSUPPORTED_DENSITY
-        score = np.where(seen & allowed, scales.sign * curve, -np.inf)
-        nearly = unit[score > score.max() - tolerance]
-        left, right = dose.from_unit(nearly - reach), dose.from_unit(nearly + reach)
-        ax.bar(left, 1, right - left, align="edge", color=PALE_GREEN, transform=whole, zorder=0)
-        line = {"color": BLUE, "lw": 2.2, "label": "predicted"}
-        ax.plot(doses, np.where(seen, curve, np.nan), "o" if dose.only else "-", **line)
-        ax.plot(doses, curve, ":", color=GREY, zorder=1, label=dotted)
-        ax.axvline(given[at], color=ORANGE, lw=1.5, zorder=1, label="the rule's dose")
-        rug = dose.from_unit(t[:300])
-        ax.plot(rug, 0 * rug + 0.02, "|", color=GREY, alpha=0.3, transform=whole)
-        ax.set_title("\n".join(_said(fit, people, name, at) for name in names), fontsize=10)
-        transform(ax, "x", dose)
-        ax.set(xlabel=literal(dose.name), xlim=dose.from_unit(np.array([-0.04, 1.04])))
+    for row, ax in enumerate(axes):
+        _draw_curve(ax, fit.sample, x[row], doses, curves[row], tolerance)
+        ax.axvline(rule_doses[row], color=ORANGE, lw=1.5, zorder=1, label="the rule's dose")
+        title = [_covariate_value(fit, people, name, row) for name in title_names]
+        ax.set_title("\n".join(title), fontsize=10)
+        transform(ax, "x", axis)
+        ax.set(xlabel=literal(axis.name), xlim=axis.from_unit(np.array([-0.04, 1.04])))
     axes[0].set_ylabel(outcome_label(scales))
-    shade = Patch(color=PALE_GREEN, label=f"within {number(tolerance, 10 * tolerance)} of the best")
-    handles = [*axes[0].get_legend_handles_labels()[0], shade]
+
+    handles, _ = axes[0].get_legend_handles_labels()
+    shading = f"within {number(tolerance, 10 * tolerance)} of the best"
+    handles.append(Patch(color=PALE_GREEN, label=shading))
     figure.legend(handles=handles, loc="outside upper center", ncols=4, frameon=False, fontsize=9)
     return figure
 
 
-def _tolerance(fit: PolicyFit) -> float:
-    """The same for everybody, so that a flat curve is shaded throughout. It is at least the
-    standard error of a mean over the rows near one dose, since the data tell nothing finer."""
-    scores = fit.choice.scores
-    noise = scores.error(scores.residuals) / np.sqrt(2 * evaluation_bandwidth(fit.sample))
-    return float(max(NEARLY * scores.mean(np.ptp(scores.curves, axis=1)), noise, 1e-12))
-
-
-def leading(fit: PolicyFit) -> list[str]:
-    """The covariates, with those first on which the rule's doses depend most."""
-    x, names = fit.sample.x[:1000], np.array([axis.name for axis in fit.sample.scales.covariates])
-
-    def change(name: str) -> float:
-        swapped = np.where(names == name, np.roll(x, len(x) // 2, axis=0), x)
-        return np.abs(fit.policy.unit_doses(swapped) - fit.policy.unit_doses(x)).mean()
-
-    return sorted(dict.fromkeys(names.tolist()), key=change, reverse=True)
-
-
-def _typical(fit: PolicyFit) -> pd.DataFrame:
-    """Medians and commonest labels, and so nobody's own row. The controls are left out."""
-    scales, x = fit.sample.scales, fit.sample.x
-    names = [*(axis.name for axis in scales.covariates), *filter(None, [scales.cost_column])]
-    people = {name: merged(find_column(fit.people, name), []) for name in names}
-    thirds = np.array_split(np.lexsort([x[:, 0], fit.policy.unit_doses(x)]), 3)
-
-    def usual(column: pd.Series) -> object:
-        if is_categorical(column) or column.dtype.kind == "b":
-            return column.mode().iloc[0]
-        return np.quantile(as_numbers(column), 0.5, method="lower")
-
-    rows = [{name: usual(each.iloc[at]) for name, each in people.items()} for at in thirds]
-    return pd.DataFrame(rows).drop_duplicates()
-
-
-def _said(fit: PolicyFit, people: pd.DataFrame, name: str, at: int) -> str:
-    axis = next(each for each in fit.sample.scales.covariates if each.name == name)
-    column = find_column(people, name)
-    value = column.iloc[at] if axis.levels else number(as_numbers(column)[at], axis.bulk)
-    return literal(f"{name}: {value}")
-
-
 def plot_frontier(fit: PolicyFit, budgets: Sequence[float]) -> Figure:
-    """The gain of the best rule under each budget, and of one dose for all at the same spend.
+    """Plot the gain of the best rule under each budget, beside the gain of one dose for all.
 
-    Args:
-        fit, budgets: A fit, and caps on the mean dose. Each takes a search.
+    Parameters
+    ----------
+    fit : PolicyFit
+        The result of `learn_policy`.
+    budgets : list of float
+        Caps on the mean dose. Each one repeats the whole search.
 
-    Example, after that of `learn_policy`:
-        >>> figure = cpl.plot_frontier(fit, [0.3])
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"])
+    >>> figure = cpl.plot_frontier(fit, [0.3])
     """
-    table, scales = current(fit).frontier(budgets).sort_index(), fit.sample.scales
-    score: Any = fit.evaluation and fit.evaluation.score
-    dose, spent = score.scores.scales.treatment, table.dose
-    doses = np.linspace(spent.min() - dose.bulk / 20, spent.max() + dose.bulk / 20, 12)
-    doses = np.unique(dose.nearest_allowed(doses.clip(dose.low, dose.high)))
-    if levels := scales.treatment.only:  # the line between two of them is a lottery
-        doses = np.array(levels[: np.searchsorted(levels, spent.max() - 1e-9) + 1])
-    one = pd.DataFrame(
-        policy_value(score, dose.to_unit(t).clip(0, 1)).table.loc[ROWS[1]] for t in doses
-    )
+    require_run(fit)
+    rules = fit.frontier(budgets).sort_index()
+    constants = _constant_dose_gains(fit, rules.dose.min(), rules.dose.max())
+    scales = fit.sample.scales
+
     figure, (ax,) = panels(size=(7, 4))
-    ax.plot(doses, one.estimate, ".-", color=ORANGE, label="one dose for all")
-    ax.fill_between(doses, one.low, one.high, color=ORANGE, alpha=0.15, lw=0)
+    ax.plot(constants.index, constants.estimate, ".-", color=ORANGE, label="one dose for all")
+    ax.fill_between(constants.index, constants.low, constants.high, color=ORANGE, alpha=0.15, lw=0)
     label = "the rule learned under each budget"
-    ax.errorbar(spent, table.estimate, _bars(table), fmt="o-", color=BLUE, label=label)
+    ax.errorbar(rules.dose, rules.estimate, _error_bars(rules), fmt="o-", color=BLUE, label=label)
     ax.axhline(0, color=GREY, lw=1)
-    ax.set(xlabel=literal(f"mean {dose.name}"), ylabel=literal(GAIN.format(scales.outcome)))
+    ax.set_xlabel(literal(f"mean {scales.treatment.name}"))
+    ax.set_ylabel(literal(GAIN_LABEL.format(scales.outcome)))
     figure.legend(loc="outside upper center", ncols=2, frameon=False, title="with 95% intervals")
     return figure
 
 
-def _bars(table: pd.DataFrame) -> Array:
+def leading(fit: PolicyFit) -> list[str]:
+    """The names of the covariates, in order of how much permuting each changes the rule's doses."""
+    x = fit.sample.x[:1000]
+    names = np.array([axis.name for axis in fit.sample.scales.covariates])
+    doses = fit.policy.unit_doses(x)
+
+    def mean_change(name: str) -> float:
+        permuted = np.where(names == name, np.roll(x, len(x) // 2, axis=0), x)
+        return np.abs(fit.policy.unit_doses(permuted) - doses).mean()
+
+    return sorted(dict.fromkeys(names.tolist()), key=mean_change, reverse=True)
+
+
+def _draw_curve(
+    ax: Axes, sample: Sample, x: Array, doses: Array, curve: Array, tolerance: float
+) -> None:
+    """The curve of a unit with the covariates x. It is solid where similar units had the dose."""
+    axis = sample.scales.treatment
+    on_unit = axis.to_unit(doses)
+    full_height = ax.get_xaxis_transform()
+
+    # The similar units are the nearest third of the sample.
+    nearest_first = np.argsort(np.sum((sample.x - x) ** 2, axis=1), kind="stable")
+    similar_doses = sample.t[nearest_first[: sample.n // 3]]
+    h = evaluation_bandwidth(sample)
+    density = np.mean(np.abs(similar_doses[:, None] - on_unit) <= h, axis=0) / (2 * h)
+    is_supported = density >= UNSUPPORTED_DENSITY
+
+    is_allowed = axis.nearest_allowed(doses) == doses
+    welfare = np.where(is_supported & is_allowed, sample.scales.sign * curve, -np.inf)
+    nearly_best = on_unit[welfare > welfare.max() - tolerance]
+    half_width = 0.02 if axis.only else 0.006
+    left = axis.from_unit(nearly_best - half_width)
+    right = axis.from_unit(nearly_best + half_width)
+    ax.bar(left, 1, right - left, align="edge", color=PALE_GREEN, transform=full_height, zorder=0)
+
+    supported_part = np.where(is_supported, curve, np.nan)
+    ax.plot(doses, supported_part, "o" if axis.only else "-", color=BLUE, lw=2.2, label="predicted")
+    dotted_label = "between the levels" if axis.only else "few or no data"
+    ax.plot(doses, curve, ":", color=GREY, zorder=1, label=dotted_label)
+
+    rug = axis.from_unit(similar_doses[:RUG_ROWS])
+    ax.plot(rug, np.full(len(rug), 0.02), "|", color=GREY, alpha=0.3, transform=full_height)
+
+
+def _tolerance(fit: PolicyFit) -> float:
+    """How much welfare a dose may lose and still count as nearly the best.
+
+    It is the same for every unit, so that a flat curve is shaded throughout. It is at least the
+    standard error of a mean over the rows near one dose, since the data resolve nothing smaller.
+    """
+    scores = fit.choice.scores
+    standard_error = scores.error(scores.residuals) / np.sqrt(2 * evaluation_bandwidth(fit.sample))
+    mean_range = scores.mean(np.ptp(scores.curves, axis=1))
+    return float(max(NEARLY_BEST * mean_range, standard_error, 1e-12))
+
+
+def _typical_units(fit: PolicyFit, known: pd.DataFrame) -> pd.DataFrame:
+    """The covariates' medians and most common labels in each third. No real row is shown."""
+    scales = fit.sample.scales
+    names = [axis.name for axis in scales.covariates]
+    if scales.cost_column:
+        names.append(scales.cost_column)
+    columns = {name: merged(find_column(known, name), []) for name in names}
+
+    by_dose = np.lexsort([fit.sample.x[:, 0], fit.policy.unit_doses(fit.sample.x)])
+    units = []
+    for rows in np.array_split(by_dose, 3):
+        units.append({name: _typical(column.iloc[rows]) for name, column in columns.items()})
+    return pd.DataFrame(units).drop_duplicates()
+
+
+def _typical(column: pd.Series) -> object:
+    if is_categorical(column) or column.dtype.kind == "b":
+        return column.mode().iloc[0]
+    return np.quantile(as_numbers(column), 0.5, method="lower")
+
+
+def _covariate_value(fit: PolicyFit, people: pd.DataFrame, name: str, row: int) -> str:
+    axis = next(each for each in fit.sample.scales.covariates if each.name == name)
+    column = find_column(people, name)
+    value = column.iloc[row] if axis.levels else number(as_numbers(column)[row], axis.bulk)
+    return literal(f"{name}: {value}")
+
+
+def _constant_dose_gains(fit: PolicyFit, lowest: float, highest: float) -> pd.DataFrame:
+    """The gain over the status quo of constant doses that span this range, indexed by the dose."""
+    _, score = require_value(fit)
+    axis = score.scores.scales.treatment
+    levels = fit.sample.scales.treatment.only
+    if levels:
+        # The line between two levels is the gain of a lottery between them.
+        doses = np.array(levels[: np.searchsorted(levels, highest - 1e-9) + 1])
+    else:
+        margin = axis.bulk / 20
+        doses = np.linspace(lowest - margin, highest + margin, 12).clip(axis.low, axis.high)
+        doses = np.unique(axis.nearest_allowed(doses))
+    values = [policy_value(score, axis.to_unit(dose).clip(0, 1)) for dose in doses]
+    return pd.DataFrame([each.table.loc[OVER_STATUS_QUO] for each in values], index=doses)
+
+
+def _error_bars(table: pd.DataFrame) -> Array:
     return np.array([table.estimate - table.low, table.high - table.estimate])

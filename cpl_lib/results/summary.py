@@ -1,222 +1,250 @@
-"""A fit in words, as plain text and as HTML."""
+"""What a fit's summary says. `layout` turns it into text or HTML."""
 
-import html
-import textwrap
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cpl_lib.practice.inference.best_constant import best_constant_words
 from cpl_lib.practice.inference.diagnostics import effective_rows
-from cpl_lib.practice.inference.value import sensitivity_table
+from cpl_lib.practice.inference.value import OVER_STATUS_QUO, Evaluation, sensitivity_table
+from cpl_lib.practice.preparing.outliers import affected_rows
 from cpl_lib.practice.search.small_tree import small_tree
 from cpl_lib.results.caveats import caveats, with_interval
+from cpl_lib.results.layout import Line, Section
 from cpl_lib.rules.classes.wording import number
 from cpl_lib.rules.text import is_long
 from cpl_lib.tables.columns import Scales
 from cpl_lib.tables.sample import Sample
 
-Lines = list[tuple[str, str]]  # each a label and its text
-Section = tuple[str, Lines]
+if TYPE_CHECKING:
+    from cpl_lib.results.fit import PolicyFit
+
 SEARCHES = {
     "adaptive": "adaptive: this project's extension, which the paper's theorems do not cover",
     "grid": "the paper's grid of (h, k)",
 }
 
 
-def summarise(fit: Any) -> list[Section]:
+def summarise(fit: "PolicyFit") -> list[Section]:
+    """The sections of the summary. Reasons to distrust the rule come before the rule."""
+    first = caveats(fit)
+    already_shown = {line.text for line in first}
+    warnings = [text for text in fit.warnings if text not in already_shown]
     sections = [
-        ("Read this first", caveats(fit)),
-        ("Learned rule", _rule(fit)),
-        ("Policy value", _value(fit)),
-        ("Search", _search(fit)),
-        ("Nuisances and overlap", _nuisances(fit)),
-        ("Warnings", [("!", words) for words in fit.warnings]),
+        Section("Read this first", first),
+        Section("Warnings", [Line(f"{at}.", text) for at, text in enumerate(warnings, start=1)]),
+        Section("Learned rule", _rule(fit)),
+        Section("Policy value", _value(fit)),
+        Section("Search", _search(fit)),
+        Section("Nuisances and overlap", _nuisances(fit)),
     ]
-    return [section for section in sections if section[1]]
+    return [section for section in sections if section.lines]
 
 
-def _rule(fit: Any) -> Lines:
-    sample = fit.sample
-    scales, dose = sample.scales, sample.scales.treatment
-    doses = dose.from_unit(fit.policy.unit_doses(sample.x))
-    figures = (sample.mean(doses), doses.min(), doses.max(), sample.mean(dose.from_unit(sample.t)))
-    mean, least, most, observed = (number(each, dose.bulk) for each in figures)
-    counts = [f"{sample.n:,}"]
-    if fit.dropped:
-        or_weight = " or a weight of zero" if scales.weights else ""
-        counts.append(f"{fit.dropped:,} dropped for missing values{or_weight}")
-    for action, word in {"dropped": "trimmed", "capped": "winsorised"}.items():
-        if rows := {
-            row for each in fit.outliers if each.action == action for row in each.positions
-        }:
-            counts.append(f"{len(rows):,} {word} for outliers")
+def _rule(fit: "PolicyFit") -> list[Line]:
     return [
-        ("Goal", _goal(scales)),
-        ("Rule", repr(fit.policy)),
-        *_small_tree(fit),
-        ("Doses", f"mean {mean}, from {least} to {most}; the observed mean is {observed}"),
-        *_limits(scales, fit.shadow_price),
-        ("Rows", "; ".join(counts)),
-        *_sampling(sample),
+        Line("Goal", _goal(fit.sample.scales)),
+        Line("Rule", repr(fit.policy)),
+        *_shorter_rule(fit),
+        Line("Doses", _doses(fit)),
+        *_limits(fit.sample.scales, fit.shadow_price),
+        Line("Rows", _row_counts(fit)),
+        *_sampling(fit.sample),
     ]
 
 
-def _small_tree(fit: Any) -> Lines:
+def _goal(scales: Scales) -> str:
+    cost = ""
+    if scales.cost_column or scales.cost:
+        amount = scales.cost_column or f"{scales.cost:g}"
+        joining = "plus" if scales.minimise else "net of"
+        cost = f", {joining} {amount} for each unit of {scales.treatment.name}"
+    if scales.minimise:
+        meaning = "lower is better, so a gain is a reduction"
+        return f"minimises the mean of {scales.outcome}{cost} ({meaning})"
+    return f"maximises the mean of {scales.outcome}{cost} (higher is better)"
+
+
+def _shorter_rule(fit: "PolicyFit") -> list[Line]:
     if not is_long(fit.policy):
         return []
     tree, loss = small_tree(fit.choice, fit.sample, fit.settings)
     amount = number(abs(loss), (fit.sample.y.std() or 1.0) / 2)
-    words = (
-        f"it {'gives up' if loss >= 0 else 'gains'} about {amount} in {fit.sample.scales.outcome}"
-    )
-    return [("A shorter rule", f"{tree!r}\n  ({words} a person, by the scores that fitted it)")]
+    verb = "gives up" if loss >= 0 else "gains"
+    comparison = f"it {verb} about {amount} in mean {fit.sample.scales.outcome}, in sample"
+    return [Line("A shorter rule", f"{tree!r}\n  (compared with the rule above, {comparison})")]
 
 
-def _goal(scales: Scales) -> str:
-    cost = scales.cost_column or (scales.cost and f"{scales.cost:g}")
-    each = f"{cost} for each unit of {scales.treatment.name}"
-    if scales.minimise:
-        plus = f", plus {each}" if cost else ""
-        return (
-            f"minimises the mean of {scales.outcome}{plus} (lower is better, and a gain is a fall)"
-        )
-    net = f", net of {each}" if cost else ""
-    return f"maximises the mean of {scales.outcome}{net} (higher is better)"
+def _doses(fit: "PolicyFit") -> str:
+    sample = fit.sample
+    axis = sample.scales.treatment
+    mean = number(sample.mean(fit._rule_doses), axis.bulk)
+    lowest = number(fit._rule_doses.min(), axis.bulk)
+    highest = number(fit._rule_doses.max(), axis.bulk)
+    observed = number(sample.mean(axis.from_unit(sample.t)), axis.bulk)
+    return f"mean {mean}, from {lowest} to {highest}; the observed mean is {observed}"
 
 
-def _limits(scales: Scales, price: float) -> Lines:
+def _limits(scales: Scales, shadow_price: float) -> list[Line]:
     lines = []
-    if levels := scales.treatment.only:
-        lines.append(("Allowed", "only the doses " + ", ".join(map("{:g}".format, levels))))
+    if scales.treatment.only:
+        levels = ", ".join(f"{level:g}" for level in scales.treatment.only)
+        lines.append(Line("Allowed", f"only the doses {levels}"))
     elif scales.allowed_doses:
-        lines.append(("Allowed", "doses from {:g} to {:g}".format(*scales.allowed_doses)))
+        lowest, highest = scales.allowed_doses
+        lines.append(Line("Allowed", f"doses from {lowest:g} to {highest:g}"))
+
     if scales.budget is not None:
-        more = f"one more unit would gain about {price:.2g} in {scales.outcome} (the shadow price)"
-        binds = more if price else "it does not bind, so one more unit gains nothing"
-        lines.append(
-            ("Budget", f"mean {scales.treatment.name} of at most {scales.budget:g}; {binds}")
-        )
+        cap = f"mean {scales.treatment.name} of at most {scales.budget:g}"
+        if shadow_price:
+            gain = f"about {shadow_price:.2g} in {scales.outcome}"
+            effect = f"one more unit would gain {gain} (the shadow price)"
+        else:
+            effect = "it does not bind, so one more unit gains nothing"
+        lines.append(Line("Budget", f"{cap}; {effect}"))
     return lines
 
 
-def _sampling(sample: Sample) -> Lines:
-    scales, lines = sample.scales, []
+def _row_counts(fit: "PolicyFit") -> str:
+    counts = [f"{fit.sample.n:,}"]
+    if fit.dropped:
+        or_weight = " or a weight of zero" if fit.sample.scales.weights else ""
+        counts.append(f"{fit.dropped:,} dropped for missing values{or_weight}")
+    for action, verb in {"dropped": "trimmed", "capped": "winsorised"}.items():
+        rows = affected_rows(fit.outliers, action)
+        if rows:
+            counts.append(f"{rows:,} {verb} for outliers")
+    return "; ".join(counts)
+
+
+def _sampling(sample: Sample) -> list[Line]:
+    scales = sample.scales
+    lines = []
     if scales.cluster:
         count = len(sample.by_cluster(sample.y))
-        lines.append(
-            ("Clusters", f"{count:,} of {scales.cluster}, kept whole in every split and interval")
-        )
+        use = "folds keep each cluster together, and the intervals allow for them"
+        lines.append(Line("Clusters", f"{count:,} of {scales.cluster}; {use}"))
     if scales.weights:
-        equal = effective_rows(sample, np.ones(sample.n))
-        lines.append(
-            ("Weights", f"{scales.weights}, under which the rows count as {equal:,.0f} equal ones")
-        )
+        effective = effective_rows(sample, np.ones(sample.n))
+        effect = f"the rows count as {effective:,.0f} rows of equal weight"
+        lines.append(Line("Weights", f"{scales.weights}; {effect}"))
     return lines
 
 
-def _value(fit: Any) -> Lines:
-    evaluation, sample = fit.evaluation, fit.sample
+def _value(fit: "PolicyFit") -> list[Line]:
+    evaluation = fit.evaluation
+    scales = fit.sample.scales
     if evaluation is None:
-        return [("Not estimated", "set evaluation_folds=3, which repeats the search three times")]
-    lines = [(name.capitalize(), with_interval(fit, name)) for name in evaluation.table.index]
-    if sample.scales.budget is not None or sample.scales.allowed_doses:
-        lines.append(("The best constant dose", best_constant_words(sample.scales)))
-    count, ks = len(evaluation.policies), ", ".join(str(rule.k) for rule in evaluation.policies)
-    how = f"{count} folds, each scoring a rule chosen without it (their k: {ks})"
+        remedy = "to estimate it, set evaluation_folds=3, which repeats the search three times"
+        return [Line("Not estimated", remedy)]
+
+    lines = [Line(name.capitalize(), with_interval(fit, name)) for name in evaluation.table.index]
+    if scales.budget is not None or scales.allowed_doses:
+        lines.append(Line("The best constant dose", best_constant_words(scales)))
+    lines.append(Line("Measured on", _how_measured(evaluation)))
+    if evaluation.sensitivities and evaluation.table.low[OVER_STATUS_QUO] > 0:
+        lines.append(Line("An unmeasured confounder", _confounder(evaluation)))
+    return lines
+
+
+def _how_measured(evaluation: Evaluation) -> str:
+    ks = ", ".join(str(rule.k) for rule in evaluation.policies)
+    words = (
+        f"{len(evaluation.policies)} held-out folds, each with a rule learned from the other rows "
+        f"(these rules have k = {ks})"
+    )
     if evaluation.window:
-        how += f", at a window of {evaluation.window:.2g} of the range that the data chose"
-    lines.append(("Measured on", how))
-    if evaluation.sensitivities and evaluation.table.low.iloc[1] > 0:
-        gain = sensitivity_table(evaluation, 0.0).iloc[0]
-        words = (
-            f"could erase the first gain by explaining {gain.robustness_value:.1%} (its "
-            "robustness value) of what is left of both the outcome and the dose's weights; "
-            f"{gain.to_blur:.1%} would bring zero into its interval"
-        )
-        lines.append(("An unmeasured confounder", words))
-    return lines
+        words += f"; the value's bandwidth is {evaluation.window:.2g} of the range of doses"
+    return words
 
 
-def _search(fit: Any) -> Lines:
-    choice, settings = fit.choice, fit.settings
-    grid, policy, dose = choice.grid, choice.policy, choice.scores.scales.treatment
-    width = f" ({number(policy.h * dose.width, dose.width)} in {dose.name})"
-    if dose.transformed:
-        width = ", on a transformed scale"
-    cell = grid[(grid.h == policy.h) & (grid.k == policy.k)].iloc[0]
-    solver = f"{settings.solver}, effort {settings.effort:g}, seed {settings.seed}"
-    spread, sign = choice.scores.y.std() or 1.0, choice.scores.scales.sign
-    if "welfare_bound" in grid:
-        solver += (
-            f"; welfare {number(sign * cell.welfare, spread / 10)} in sample, with a proven "
-            f"bound of {number(sign * cell.welfare_bound, spread / 10)}"
-        )
-    excluded = len(choice.cells) - len(grid)
-    left_out = f"; {excluded} left out for VC > n h²" if excluded else ""
-    tried = f", the best of {', '.join(fit.classes.index)}" if len(fit.classes) > 1 else ""
-    lines = [
-        ("Method", SEARCHES[fit.search] + fit.search_note),
-        ("Chosen", f"k = {policy.k}, h = {policy.h:.3g} of the range{width}"),
-        *choice.describe(settings).items(),
-        ("Class", policy.policy_class.label() + tried),
-        (
-            "Grid",
-            f"{len(grid)} cells, h from {grid.h.min():.3g} to {grid.h.max():.3g}, "
-            f"k from {grid.k.min()} to {grid.k.max()}{left_out}",
-        ),
-        ("Solver", solver),
-    ]
-    if cell.bias_bound:
-        source = "estimated" if choice.bias.estimated else "given"
-        bound = number(cell.bias_bound, spread / 10)
-        lines.append(("Bias bound", f"{bound} at this h, with r = {choice.bias.r} ({source})"))
-    return lines
+def _confounder(evaluation: Evaluation) -> str:
+    gain = sensitivity_table(evaluation, 0.0).loc[OVER_STATUS_QUO]
+    return (
+        "could account for the whole gain over the status quo if it explained "
+        f"{gain.robustness_value:.1%} of the remaining variation in both the outcome and the "
+        f"weights (the robustness value); at {gain.to_blur:.1%}, the interval would contain zero"
+    )
 
 
-def _nuisances(fit: Any) -> Lines:
-    choice, found = fit.choice, fit.diagnostics
-    density = " / ".join(dict.fromkeys(choice.nuisances.density_models))
-    outcome = " / ".join(dict.fromkeys(choice.nuisances.outcome_models))
-    folds = len(np.unique(choice.nuisances.fold))
-    if choice.divides_by_density:
-        density += f"; mean(1/f) = {found.mean_inverse_density:.2f} (ideal: 1)"
+def _search(fit: "PolicyFit") -> list[Line]:
+    policy_class = fit.policy.policy_class.label()
+    if len(fit.classes) > 1:
+        policy_class += f", the best of {', '.join(fit.classes.index)}"
     return [
-        ("Propensity", density),
-        ("Outcome model", f"{outcome}; R² out of fold = {found.outcome_r2:.2f}"),
-        ("Cross-fitting", f"{folds} folds" if folds > 1 else "none is needed"),
-        ("Floored densities", f"{found.floored_share:.1%}"),
-        ("Effective sample size", f"{found.effective_n:,.0f} of {choice.scores.n:,} rows"),
+        Line("Method", SEARCHES[fit.search] + fit.search_note),
+        Line("Chosen", _chosen(fit)),
+        *(Line(label, text) for label, text in fit.choice.describe(fit.settings).items()),
+        Line("Class", policy_class),
+        Line("Grid", _grid(fit)),
+        *_solver_and_bias(fit),
     ]
 
 
-def as_text(sections: list[Section]) -> str:
-    lines = []
-    for title, rows in sections:
-        lines += ["", title]
-        width = max(len(label) for label, _ in rows)
-        for label, text in rows:
-            parts = [part for line in text.splitlines() for part in _wrapped(line, 96 - width)]
-            labels = [label, *[""] * len(parts)]
-            lines += [f"  {each:<{width}}  {part}" for each, part in zip(labels, parts)]
-    return "\n".join(lines[1:])
+def _chosen(fit: "PolicyFit") -> str:
+    axis = fit.choice.scores.scales.treatment
+    words = f"complexity k = {fit.k}, bandwidth h = {fit.h:.3g} of the range"
+    if axis.transformed:
+        return f"{words}, on a transformed scale"
+    return f"{words} ({number(fit.h * axis.width, axis.width)} in {axis.name})"
 
 
-def _wrapped(line: str, width: int) -> list[str]:
-    indent = len(line) - len(line.lstrip())
-    return textwrap.wrap(line, width, subsequent_indent=" " * (indent + 4 if indent else 0))
+def _grid(fit: "PolicyFit") -> str:
+    grid = fit.choice.grid
+    words = (
+        f"{len(grid)} (h, k) pairs, h from {grid.h.min():.3g} to {grid.h.max():.3g}, "
+        f"k from {grid.k.min()} to {grid.k.max()}"
+    )
+    excluded = len(fit.choice.cells) - len(grid)
+    if excluded:
+        words += f"; {excluded} more left out because their VC dimension exceeds n h²"
+    return words
 
 
-def as_html(sections: list[Section]) -> str:
-    left = "text-align:left;vertical-align:top;white-space:pre-wrap"
-    rows = []
-    for title, lines in sections:
-        rows.append(f'<tr><th colspan="2" style="{left};font-size:1.15em">{title}</th></tr>')
-        for label, text in lines:
-            font = ";font-family:monospace" if "\n" in text else ""  # a table's columns line up
-            rows.append(
-                f'<tr><td style="{left};width:13em">{html.escape(label)}</td>'
-                f'<td style="{left}{font}">{html.escape(text)}</td></tr>'
-            )
-    # The classes keep MathJax from reading a dollar sign in a column's name as mathematics.
-    return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
+def _solver_and_bias(fit: "PolicyFit") -> list[Line]:
+    choice = fit.choice
+    settings = fit.settings
+    chosen = choice.grid[(choice.grid.h == fit.h) & (choice.grid.k == fit.k)].iloc[0]
+    scale = (choice.scores.y.std() or 1.0) / 10  # it sets the number of decimals
+
+    solver = f"{settings.solver}, effort {settings.effort:g}, seed {settings.seed}"
+    if "welfare_bound" in choice.grid:
+        sign = choice.scores.scales.sign
+        welfare = number(sign * chosen.welfare, scale)
+        bound = number(sign * chosen.welfare_bound, scale)
+        solver += f"; welfare {welfare} in sample, with a proven bound of {bound}"
+    lines = [Line("Solver", solver)]
+
+    if choice.bias is not None and chosen.bias_bound:
+        source = "estimated" if choice.bias.estimated else "given"
+        smoothness = f"with the order of smoothness r = {choice.bias.r} ({source})"
+        lines.append(
+            Line("Bias bound", f"{number(chosen.bias_bound, scale)} at this h, {smoothness}")
+        )
+    return lines
+
+
+def _nuisances(fit: "PolicyFit") -> list[Line]:
+    nuisances = fit.choice.nuisances
+    diagnostics = fit.diagnostics
+    propensity = _distinct(nuisances.density_models)
+    if fit.choice.divides_by_density:
+        propensity += f"; mean(1/f) = {diagnostics.mean_inverse_density:.2f} (ideal: 1)"
+    outcome = (
+        f"{_distinct(nuisances.outcome_models)}; R² out of fold = {diagnostics.outcome_r2:.2f}"
+    )
+    folds = len(np.unique(nuisances.fold))
+    effective = f"{diagnostics.effective_n:,.0f} of {fit.choice.scores.n:,} rows"
+    return [
+        Line("Propensity", propensity),
+        Line("Outcome model", outcome),
+        Line("Cross-fitting", f"{folds} folds" if folds > 1 else "none is needed"),
+        Line("Floored densities", f"{diagnostics.floored_share:.1%} of the rows"),
+        Line("Effective sample size", f"{effective}, at the rule's doses"),
+    ]
+
+
+def _distinct(descriptions: Sequence[str]) -> str:
+    """The folds' models, with each named once."""
+    return " / ".join(dict.fromkeys(descriptions))

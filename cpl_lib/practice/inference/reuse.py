@@ -26,7 +26,7 @@ def shares_rows(fitted: Sample, sample: Sample, x: Array) -> bool:
 
 
 def _row_hashes(sample: Sample, x: Array, reference: Sample) -> pd.Series:
-    """A hash of each row's outcome, dose and covariates, to six digits on the reference's scales."""
+    """A hash of each row's outcome, dose and covariates, to six digits on the same scales."""
     outcome = sample.scales.sign * sample.gross / np.abs(reference.gross).max()
     dose = reference.scales.treatment.to_unit(sample.scales.treatment.from_unit(sample.t))
     # The offset keeps round numbers away from the points at which the floor jumps.

@@ -1,5 +1,6 @@
-"""The nuisance models of the paper's grid: each the best of a few, on held-out rows."""
+"""The default nuisance models on the paper's grid. Held-out rows choose each from a few options."""
 
+import math
 from typing import Any, Self
 
 import numpy as np
@@ -18,14 +19,14 @@ from cpl_lib.support.arrays import Array
 from cpl_lib.support.sampling import Sampled, fit_keywords
 from cpl_lib.support.streams import stream
 
-CENTRES = 120
+CENTRES = 120  # of the radial basis functions
 CORRECTION_ROWS = 20_000  # a cap, which keeps the time linear in the number of rows
 VALIDATION_SHARE = 0.3
-PREDICTION_ROWS = 10_000
+PREDICTION_ROWS = 10_000  # at a time
 
 
 class AutoDensity(BaseEstimator):
-    """Neighbours in all the columns, or in the predicted dose: whichever has more likelihood."""
+    """Nearest neighbours in all the columns or in the predicted dose, whichever fits better."""
 
     def __init__(self, random_state: int | None = None) -> None:
         self.random_state = random_state
@@ -48,7 +49,11 @@ class AutoDensity(BaseEstimator):
 
 
 class AutoOutcome(RegressorMixin, BaseEstimator):
-    """A linear regression, plus the correction that best predicts its held-out residuals."""
+    """A linear regression, plus the correction that best predicts its held-out residuals.
+
+    The first column of `features` is the dose on [0, 1]. The others are the standardised covariates
+    and controls.
+    """
 
     def __init__(self, random_state: int | None = None) -> None:
         self.random_state = random_state
@@ -63,12 +68,10 @@ class AutoOutcome(RegressorMixin, BaseEstimator):
         self._linear = LinearOutcome().fit(features, y, sample_weight)
         rng = stream(self.random_state or 0, "outcome")
         rows = rng.permutation(len(y))[:CORRECTION_ROWS]
-        features, residuals = features[rows], (y - self._linear.predict(features))[rows]
+        residuals = (y - self._linear.predict(features))[rows]
+        features = features[rows]
         corrections = self._corrections(features)
-        held = np.arange(len(rows)) < int(VALIDATION_SHARE * len(rows))
-        if groups is not None:
-            labels = rng.permutation(np.unique(groups[rows]))
-            held = np.isin(groups[rows], labels[: int(np.ceil(VALIDATION_SHARE * len(labels)))])
+        held = _validation_rows(len(rows), None if groups is None else groups[rows], rng)
         weighted = Sampled(survey_weight=None if sample_weight is None else sample_weight[rows])
 
         def fitted(name: str, among: Array) -> Any:
@@ -84,15 +87,16 @@ class AutoOutcome(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, features: Array) -> Array:
-        blocks = np.array_split(features, -(-len(features) // PREDICTION_ROWS))
-        return np.concatenate(
-            [self._linear.predict(b) + self._correction.predict(b) for b in blocks]
-        )
+        blocks = np.array_split(features, math.ceil(len(features) / PREDICTION_ROWS))
+        parts = [self._linear.predict(each) + self._correction.predict(each) for each in blocks]
+        return np.concatenate(parts)
 
     def describe(self) -> str:
         return f"linear regression{self._name}"
 
     def _corrections(self, features: Array) -> dict[str, Any]:
+        """The candidate models of the residuals, by the words that describe them."""
+
         def ridge(expand: Any, **options: Any) -> Any:
             expansion = FunctionTransformer(expand, kw_args=options)
             return make_pipeline(expansion, RidgeCV(np.geomspace(1e-3, 1e5, 17)))
@@ -109,6 +113,14 @@ class AutoOutcome(RegressorMixin, BaseEstimator):
         }
 
 
+def _validation_rows(n: int, groups: Array | None, rng: np.random.Generator) -> Array:
+    """A boolean mask of the held-out rows, in whole clusters. The rows are already shuffled."""
+    if groups is None:
+        return np.arange(n) < int(VALIDATION_SHARE * n)
+    labels = rng.permutation(np.unique(groups))
+    return np.isin(groups, labels[: math.ceil(VALIDATION_SHARE * len(labels))])
+
+
 def _cubic(features: Array) -> Array:
     """A cubic in the dose, whose slope depends on the other columns."""
     dose = 4 * features[:, :1] - 2
@@ -116,7 +128,7 @@ def _cubic(features: Array) -> Array:
 
 
 def _bumps(features: Array, centres: Array, sharpness: float) -> Array:
-    """Gaussian bumps, with the dose counting as much as all the other columns together."""
+    """Gaussian radial basis functions. The dose counts as much as all the other columns do."""
     others = features.shape[1] - 1
     scale = np.append(np.sqrt(12), np.full(others, others**-0.5))
     return rbf_kernel(features * scale, centres * scale, gamma=sharpness)

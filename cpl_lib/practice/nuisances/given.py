@@ -1,8 +1,7 @@
 """Nuisances that the user supplies: learners, a known propensity, or predictions made elsewhere."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,100 +18,131 @@ from cpl_lib.tables.columns import as_numbers, find_column
 from cpl_lib.tables.sample import Sample
 from cpl_lib.tables.spellings import merged
 
-MOST_CLASSES = 20
+MOST_CLASSES = 20  # distinct outcomes, for a classifier
 
 
 class GivenDensity(Given):
-    """Densities of the dose as a share of its range."""
+    """Known densities, stored for the dose as a share of its range, before any transformation."""
 
     def predictions(self, train: Sample, target: Sample, seed: int) -> Arrays:
-        found, dose = super().predictions(train, target, seed), target.scales.treatment
+        found = super().predictions(train, target, seed)
+        dose = target.scales.treatment
         return found | {"values": found["values"] * dose.jacobian(target.t)}
 
 
 class GivenCurves(Given):
-    """Predictions of the outcome before any cost, which a budget's shadow price adds to."""
+    """Known predictions. They are stored before costs, since a budget changes the cost."""
 
     def predictions(self, train: Sample, target: Sample, seed: int) -> Arrays:
         found = super().predictions(train, target, seed)
         return found | {"values": found["values"] - target.paid(CURVE_DOSES)}
 
 
+class GivenLearners(NamedTuple):
+    learners: Learners  # each is None where the user gave nothing
+    faults: list[str]  # warnings about a given propensity
+
+
 def columns_named(propensity: Any, outcome_model: Any) -> list[str]:
+    """The columns of the table that these two arguments of `learn_policy` name."""
     predictions = list(outcome_model.values()) if isinstance(outcome_model, Mapping) else []
     return [propensity, *predictions] if isinstance(propensity, str) else predictions
 
 
 def given_learners(
     data: pd.DataFrame, sample: Sample, propensity: Any, outcome_model: Any, features: Sequence[str]
-) -> tuple[Learners, list[str]]:
-    """Each form of the two arguments, as a learner for the unit scale; or None, if not given.
+) -> GivenLearners:
+    """Turn any form of `propensity` and `outcome_model` into learners for the dose on [0, 1].
 
-    `features` names the covariates and controls. Also returns any fault of a given propensity.
+    `sample` was prepared from `data`, and `features` names the covariates and controls.
     """
     for name, value in {"propensity": propensity, "outcome_model": outcome_model}.items():
         if isinstance(value, type):
             raise InputError(f"{name} is a class. Add its brackets: {value.__name__}().")
-    names = [sample.scales.treatment.name, *features, *filter(None, [sample.scales.cost_column])]
-    columns = {
-        each.name: merged(each, []).reset_index(drop=True)
-        for each in map(partial(find_column, data), names)
-    }
-    table, faults = pd.DataFrame(columns), list[str]()
-    density = _density(propensity, data, sample, table.iloc[:, 1:], faults)
-    return Learners(density, _outcome(outcome_model, data, sample, table)), faults
 
+    # What a learner gets if it needs columns by name. The dose is the first column.
+    names = [sample.scales.treatment.name, *features]
+    if sample.scales.cost_column:
+        names.append(sample.scales.cost_column)
+    columns = [find_column(data, name) for name in names]
+    table = pd.DataFrame({each.name: merged(each, []).reset_index(drop=True) for each in columns})
 
-def _density(
-    propensity: Any, data: pd.DataFrame, sample: Sample, table: pd.DataFrame, faults: list[str]
-) -> Any:
+    faults: list[str] = []
     if propensity is None:
-        return None
-    if hasattr(propensity, "fit") and hasattr(propensity, "density") and is_ours(propensity):
-        return propensity
-    if hasattr(propensity, "fit") and any(
-        hasattr(propensity, name) for name in ("density", "predict")
-    ):
-        return OwnDensity(propensity, table)
-    dose, rows = sample.scales.treatment, data.iloc[sample.rows]
+        density = None
+    elif _is_learner(propensity, "density") and is_ours(propensity):
+        density = propensity
+    elif _is_learner(propensity, "density") or _is_learner(propensity, "predict"):
+        density = OwnDensity(propensity, table.iloc[:, 1:])
+    else:
+        density, faults = _known_density(propensity, data, sample)
+
+    if outcome_model is None:
+        outcome = None
+    elif _is_learner(outcome_model, "predict"):
+        outcome = _outcome_learner(outcome_model, data, sample, table)
+    else:
+        outcome = _known_curves(outcome_model, data, sample)
+    return GivenLearners(Learners(density, outcome), faults)
+
+
+def _is_learner(model: Any, method: str) -> bool:
+    return hasattr(model, "fit") and hasattr(model, method)
+
+
+def _known_density(
+    propensity: Any, data: pd.DataFrame, sample: Sample
+) -> tuple[GivenDensity, list[str]]:
+    """The densities from a column or a function, and any warning about them."""
+    dose = sample.scales.treatment
+    rows = data.iloc[sample.rows]
     if isinstance(propensity, str):
-        values, source = as_numbers(find_column(rows, propensity)), f"column {propensity!r}"
+        source = f"column {propensity!r}"
+        values = as_numbers(find_column(rows, propensity))
     elif callable(propensity):
+        source = "function"
         doses = as_numbers(find_column(rows, dose.name)).copy()
-        values, source = called("propensity", propensity, sample.n, doses, rows.copy()), "function"
+        values = called("propensity", propensity, sample.n, doses, rows.copy())
     else:
         raise InputError(
             f"propensity is a {type(propensity).__name__}. Give the name of a column of "
             "densities, a function f(doses, data), or a learner."
         )
-    if bad := int(np.sum(values <= 0)):
+
+    not_positive = int(np.sum(values <= 0))
+    if not_positive:
         raise InputError(
-            f"The propensity {source} is zero or negative in {bad} rows. It must be the density "
-            "of the dose that each row received, which is positive. Correct or remove those rows."
+            f"The propensity {source} is zero or negative in {not_positive} rows. It must be the "
+            "density of the dose that each row received, which is positive. Correct or remove "
+            "those rows."
         )
-    faults += filter(None, [propensity_fault(values * dose.width, sample, source)])
-    return GivenDensity(_by_row(values * dose.width, data, sample), f"given by the {source}")
+    on_unit_range = values * dose.width
+    fault = propensity_fault(on_unit_range, sample, source)
+    density = GivenDensity(_by_row(on_unit_range, data, sample), f"given by the {source}")
+    return density, [] if fault is None else [fault]
 
 
-def _outcome(model: Any, data: pd.DataFrame, sample: Sample, table: pd.DataFrame) -> Any:
-    if model is None:
-        return None
-    if hasattr(model, "fit") and hasattr(model, "predict"):
-        if is_ours(model):
-            return model if sample.price is None else OwnOutcome(model)
-        outcome = find_column(data, sample.scales.outcome)
-        if hasattr(model, "predict_proba") or isinstance(_last_step(model), ClassifierMixin):
-            _require_probabilities(model, as_numbers(outcome.iloc[sample.rows]), sample)
-        return OwnOutcome(model, table, outcome)
-    doses, rows = sample.scales.treatment.from_unit(CURVE_DOSES), data.iloc[sample.rows]
+def _outcome_learner(model: Any, data: pd.DataFrame, sample: Sample, table: pd.DataFrame) -> Any:
+    if is_ours(model):
+        return model if sample.price is None else OwnOutcome(model)
+    outcome = find_column(data, sample.scales.outcome)
+    if hasattr(model, "predict_proba") or isinstance(_last_step(model), ClassifierMixin):
+        _require_probabilities(model, as_numbers(outcome.iloc[sample.rows]), sample)
+    return OwnOutcome(model, table, outcome)
+
+
+def _known_curves(model: Any, data: pd.DataFrame, sample: Sample) -> GivenCurves:
+    """The predictions at CURVE_DOSES, from a function or from columns of the table."""
+    doses = sample.scales.treatment.from_unit(CURVE_DOSES)
+    rows = data.iloc[sample.rows]
     if isinstance(model, Mapping):
         curves = _interpolated(model, doses, rows)
     elif callable(model):
-        each = [
+        at_each_dose = [
             called("outcome_model", model, sample.n, np.full(sample.n, dose), rows.copy())
             for dose in doses
         ]
-        curves = np.column_stack(each)
+        curves = np.column_stack(at_each_dose)
     else:
         raise InputError(
             f"outcome_model={brief(model)}: give a scikit-learn regressor, a function "
@@ -122,9 +152,11 @@ def _outcome(model: Any, data: pd.DataFrame, sample: Sample, table: pd.DataFrame
 
 
 def _interpolated(columns: Mapping[float, str], doses: Array, rows: pd.DataFrame) -> Array:
+    """Each row's predictions at these doses, interpolated linearly between the given columns."""
     for dose in columns:
         require_between("A dose in outcome_model", dose)
-    known, slack = sorted(columns), 1e-9 * np.ptp(doses)
+    known = sorted(columns)
+    slack = 1e-9 * np.ptp(doses)
     if len(known) < 2 or known[0] > doses[0] + slack or known[-1] < doses[-1] - slack:
         raise InputError(
             f"outcome_model has predictions at the doses {known}, but the treatment runs from "
@@ -152,13 +184,13 @@ def _require_probabilities(classifier: Any, outcomes: Array, sample: Sample) -> 
 
 
 def called(name: str, function: Any, n: int, *arguments: Any) -> Array:
-    """What a user's function returns, as one number for each of n rows."""
+    """Call a user's function, and check that it gives a number for each of n rows."""
     try:
         values = np.asarray(function(*arguments), dtype=float)
     except Exception as error:  # it may raise anything
         label = getattr(function, "__name__", type(function).__name__)
         raise InputError(
-            f"The {name} function {label} failed ({cause(error)}). Mend it."
+            f"The {name} function {label} failed ({cause(error)}). Correct it."
         ) from error
     if values.shape not in ((), (n,), (n, 1)) or not np.isfinite(values).all():
         raise InputError(f"The {name} function must return one finite number for each row.")
@@ -166,6 +198,7 @@ def called(name: str, function: Any, n: int, *arguments: Any) -> Array:
 
 
 def _by_row(values: Array, data: pd.DataFrame, sample: Sample) -> Array:
+    """The sample's values, placed at their rows' positions in the whole table."""
     by_row = np.full((len(data), *values.shape[1:]), np.nan)
     by_row[sample.rows] = values
     return by_row

@@ -1,8 +1,9 @@
-"""A user's learners: each is given the data in a form that it takes, and its failure is named."""
+"""Adapters for a user's learners. Each tries several forms of the data, until one works."""
 
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,30 +24,41 @@ from cpl_lib.support.sampling import fit_keywords
 from cpl_lib.tables.columns import as_numbers
 from cpl_lib.tables.sample import Sample
 
-LONGEST_CAUSE = 200
-STEPS = {"fit": "fitting"} | dict.fromkeys(["predict", "predict_proba", "density"], "predicting")
+LONGEST_CAUSE = 200  # characters
+# A learner's methods, and what an error message calls the step that each performs.
+STEPS = {
+    "fit": "fitting",
+    "predict": "predicting",
+    "predict_proba": "predicting",
+    "density": "predicting",
+}
 
 
 def cause(error: Exception) -> str:
-    """An error's first line, which is short of any data that it prints."""
+    """An error's type and first line. Later lines are left out, since they may print the data."""
     first = next(iter(str(error).strip().splitlines()), "")
     return f"{type(error).__name__}: {first[:LONGEST_CAUSE]}"
 
 
 def first_that_works(role: str, learner: Any, forms: dict[str, Callable[[], Arrays]]) -> Arrays:
-    failures: dict[str, str] = {}
+    """The result of the first attempt that succeeds. If all fail, one error reports each failure.
+
+    `role` is the name of the user's argument. `forms` maps a description of each form of the data
+    to a function that tries the learner on it.
+    """
+    failures: dict[str, str] = {}  # each distinct failure, and the first form that caused it
     for form, attempt in forms.items():
         try:
             return attempt()
         except (InputError, MemoryError):
             raise
         except Exception as error:  # a learner may raise anything
-            last = error
+            last_error = error
             failures.setdefault(f"while {_step(error)} ({cause(error)})", form)
-    said = "; ".join(f"given {form}, {words}" for words, form in failures.items())
+    report = "; ".join(f"given {form}, {words}" for words, form in failures.items())
     raise InputError(
-        f"The {role} {type(learner).__name__} failed: {said}. Mend it, or leave {role} out."
-    ) from last
+        f"The {role} {type(learner).__name__} failed: {report}. Correct it, or leave {role} out."
+    ) from last_error
 
 
 def _step(error: Exception) -> str:
@@ -57,32 +69,39 @@ def _step(error: Exception) -> str:
 
 @dataclass(frozen=True)
 class OwnOutcome:
-    """Tries the arrays of `outcome_task`, then the outcome as it is, then the table's columns."""
+    """A user's outcome model. It is given these forms of the data, until one works.
+
+    1. Standardised arrays, as for our own learners. A classifier skips this form.
+    2. The same features, with the outcome in its own units, as a Poisson regression needs.
+    3. The table's own columns, as a pipeline that selects columns by name needs.
+    """
 
     regressor: Any
-    table: pd.DataFrame | None = None  # the dose, covariates and controls
+    table: pd.DataFrame | None = None  # the dose, covariates and controls, for forms 2 and 3
     outcome: pd.Series | None = None
 
     def predictions(self, train: Sample, target: Sample, seed: int) -> Arrays:
-        forms = {"arrays": lambda: self._standardised(train, target, seed)}
-        if hasattr(self.regressor, "predict_proba"):
-            forms = {}
+        forms: dict[str, Callable[[], Arrays]] = {}
+        if not hasattr(self.regressor, "predict_proba"):
+            forms["arrays"] = partial(self._standardised, train, target, seed)
         if self.table is not None:
-            forms["the outcome in its own units"] = lambda: self._as_it_is(
-                train, target, seed, False
-            )
-            forms["the table's columns"] = lambda: self._as_it_is(train, target, seed, True)
+            in_own_units = partial(self._in_own_units, train, target, seed)
+            forms["the outcome in its own units"] = partial(in_own_units, by_name=False)
+            forms["the table's columns"] = partial(in_own_units, by_name=True)
         return first_that_works("outcome_model", self.regressor, forms)
 
     def _standardised(self, train: Sample, target: Sample, seed: int) -> Arrays:
         if train.scales.cost_column is None:
             return outcome_task(self.regressor, train, target, seed)
+        # Costs differ between rows, so the model predicts the outcome before them.
         found = outcome_task(self.regressor, replace(train, y=train.gross), target, seed)
         return found | {"values": found["values"] - target.paid(CURVE_DOSES)}
 
-    def _as_it_is(self, train: Sample, target: Sample, seed: int, by_name: bool) -> Arrays:
+    def _in_own_units(self, train: Sample, target: Sample, seed: int, by_name: bool) -> Arrays:
         assert self.table is not None and self.outcome is not None
-        table, dose, model = self.table, train.scales.treatment, seeded(self.regressor, seed)
+        table = self.table
+        dose = train.scales.treatment
+        model = seeded(self.regressor, seed)
 
         def features(rows: Sample, doses: Any) -> Any:
             if not by_name:
@@ -97,6 +116,7 @@ class OwnOutcome:
 
 
 def _mean(model: Any, features: Any) -> Array:
+    """The predicted mean. For a classifier, it is the mean of the classes' values."""
     if hasattr(model, "predict_proba"):
         return model.predict_proba(features) @ np.asarray(model.classes_, dtype=float)
     return np.ravel(model.predict(features))
@@ -104,17 +124,22 @@ def _mean(model: Any, features: Any) -> Array:
 
 @dataclass(frozen=True)
 class OwnDensity:
-    """Tries the standardised columns, and then the table's own."""
+    """A user's density estimator or regressor for the dose.
+
+    It is given the standardised columns, and if that fails, the table's own columns.
+    """
 
     regressor: Any
     table: pd.DataFrame  # the covariates and controls
 
     def predictions(self, train: Sample, target: Sample, seed: int) -> Arrays:
         model = self.regressor
-        model = model if hasattr(model, "density") else PredictedDoseDensity(model)
-        own = [replace(each, z=self.table.iloc[each.rows]) for each in (train, target)]
+        if not hasattr(model, "density"):
+            model = PredictedDoseDensity(model)
+        train_table = replace(train, z=self.table.iloc[train.rows])
+        target_table = replace(target, z=self.table.iloc[target.rows])
         forms = {
             "arrays": lambda: density_task(model, train, target, seed),
-            "the table's columns": lambda: density_task(model, own[0], own[1], seed),
+            "the table's columns": lambda: density_task(model, train_table, target_table, seed),
         }
         return first_that_works("propensity", self.regressor, forms)

@@ -1,4 +1,9 @@
-"""Warnings about how the rows were sampled, and about what the controls hold."""
+"""Checks of how the rows were sampled, and of what the controls hold.
+
+Each check returns a list of warnings, which is empty if it finds nothing.
+"""
+
+import math
 
 import numpy as np
 import pandas as pd
@@ -9,88 +14,118 @@ from cpl_lib.tables.fixed_effects import EFFECT
 from cpl_lib.tables.sample import Sample
 
 FEW_CLUSTERS = 30
-REPEATED = 0.8  # the distinct rows, as a share of those that chance would leave
-DETERMINED = 0.95  # a share of the outcome's variance
-MOST_ROWS = 5000  # that are looked at for it
-SURE = 3.0  # standard errors
+SMALLEST_EFFECTIVE_SHARE = 0.1  # of the rows, once their survey weights are allowed for
+DISTINCT_SHARE = 0.8  # of the distinct rows that chance alone would leave
+DETERMINED_SHARE = 0.95  # of the outcome's variance
+MOST_ROWS = 5000  # that are examined for a determined outcome
+MUNDLAK_CRITICAL_VALUE = 3.0
 
 
 def effective_clusters(sample: Sample) -> float:
-    """Kish's count: clusters of unequal size or weight count as fewer."""
+    """Kish's effective number, (Σ s)² / Σ s², for the clusters' total weights s."""
     sizes = sample.by_cluster(sample.relative_weight * np.ones(sample.n))
     return float(sizes.sum() ** 2 / (sizes @ sizes))
 
 
-def sampling_cautions(sample: Sample) -> list[str]:
-    return _row_cautions(sample) + _control_cautions(sample)
+def check_sampling(sample: Sample) -> list[str]:
+    """Whether the rows hold much less information than their number suggests."""
+    if sample.cluster is not None:
+        return _few_clusters(sample)
+    return _duplicated_rows(sample) + _concentrated_weights(sample)
 
 
-def cluster_cautions(scores: Scores) -> list[str]:
-    """Mundlak's test: the residuals' slope in the dose differs between and within clusters."""
+def check_cluster_confounding(scores: Scores) -> list[str]:
+    """Mundlak's test: whether the residuals' slope in the dose differs between and within clusters.
+
+    Each slope is a mean over the rows, so their difference has a sandwich standard error.
+    """
     if scores.cluster is None:
         return []
-    between = pd.Series(scores.t).groupby(scores.cluster).transform("mean").to_numpy()
-    parts = np.array([between - scores.mean(between), scores.t - between])
-    if (spread := scores.mean(parts**2)).min() < 1e-9 * spread.max():
+    cluster_means = pd.Series(scores.t).groupby(scores.cluster).transform("mean").to_numpy()
+    between = cluster_means - scores.mean(cluster_means)
+    within = scores.t - cluster_means
+    between_variance = scores.mean(between**2)
+    within_variance = scores.mean(within**2)
+    if min(between_variance, within_variance) < 1e-9 * max(between_variance, within_variance):
         return []
+
     residuals = scores.residuals - scores.mean(scores.residuals)
-    gaps = (parts[0] / spread[0] - parts[1] / spread[1]) * residuals
-    if abs(scores.mean(gaps)) <= SURE * scores.error(gaps):
+    difference = (between / between_variance - within / within_variance) * residuals
+    if abs(scores.mean(difference)) <= MUNDLAK_CRITICAL_VALUE * scores.error(difference):
         return []
     name = scores.scales.cluster
     return [
-        f"The mean doses of the clusters in {name!r} predict their residuals, so something that a "
-        "cluster shares may drive both, and the rule and its value may be wrong. Add "
-        f"{name!r} to controls, where it is a fixed effect."
+        f"The mean doses of the clusters in {name!r} predict their residuals. Something that a "
+        "cluster shares may drive both its doses and its outcomes, and would bias the rule and its "
+        f"value. Add {name!r} to controls, where it is a fixed effect."
     ]
 
 
-def _control_cautions(sample: Sample) -> list[str]:
-    """Names the columns that nearly give the outcome: alone, by ranks, or in a regression."""
-    every = slice(None, None, -(-sample.n // MOST_ROWS))
-    z, y = pd.DataFrame(sample.z[every], columns=sample.z_names), pd.Series(sample.gross[every])
-    z = z.loc[:, [not str(name).endswith(EFFECT) for name in z] & (z.std() > 0).to_numpy()]
+def check_determined_outcome(sample: Sample) -> list[str]:
+    """Whether the covariates and controls explain nearly all of the outcome's variance.
+
+    Each column is first tried alone, by its rank correlation. Then all are tried in a regression.
+    """
+    rows = slice(None, None, math.ceil(sample.n / MOST_ROWS))
+    z = pd.DataFrame(sample.z[rows], columns=sample.z_names)
+    y = pd.Series(sample.gross[rows])
+    is_fixed_effect = np.array([str(name).endswith(EFFECT) for name in z], dtype=bool)
+    z = z.loc[:, ~is_fixed_effect & (z.std() > 0).to_numpy()]
     if z.empty or y.std() == 0:
         return []
+
     shares = z.rank().corrwith(y.rank()) ** 2
-    share, names = shares.max(), [shares.idxmax()]
-    if share < DETERMINED and len(y) > 2 * z.shape[1]:
+    share = shares.max()
+    names = [shares.idxmax()]
+    if share < DETERMINED_SHARE and len(y) > 2 * z.shape[1]:
         centred = z - z.mean()
         slopes = np.linalg.lstsq(centred, y - y.mean(), rcond=None)[0]
         share = 1 - (y - centred @ slopes).var(ddof=z.shape[1] + 1) / y.var()
         names = list(z.columns[np.abs(slopes) > np.abs(slopes).max() / 4])[:3]
-    if not share >= DETERMINED:
+    if np.isnan(share) or share < DETERMINED_SHARE:
         return []
     return [
         f"The outcome is all but determined by {' and '.join(map(repr, names))} ({share:.1%} of "
-        "its variance). A column measured after the dose hides the dose's effect: if so, leave "
-        "it out."
+        "its variance is explained). If a column was measured after the dose was given, adjusting "
+        "for it hides the dose's effect. Leave any such column out of the covariates and controls."
     ]
 
 
-def _row_cautions(sample: Sample) -> list[str]:
-    scales, count, said = sample.scales, effective_clusters(sample), []
-    if sample.cluster is not None:
-        if count >= FEW_CLUSTERS:
-            return []
-        return [
-            f"Few clusters: {scales.cluster!r} has {len(np.unique(sample.cluster))}, which count "
-            f"as {count:.0f} of equal size. The intervals are rough, and may be too narrow."
-        ]
-    if count < sample.n / 10:
-        said.append(
-            f"A few rows hold most of the weight in {scales.weights!r}: the {sample.n:,} rows "
-            f"count as {count:,.0f}. Check the largest weights."
-        )
-    rows = pd.DataFrame({"y": sample.y, "t": sample.t})
-    rows["z"] = pd.util.hash_pandas_object(pd.DataFrame(sample.z), index=False).to_numpy()
+def _few_clusters(sample: Sample) -> list[str]:
+    effective = effective_clusters(sample)
+    if effective >= FEW_CLUSTERS:
+        return []
+    count = len(sample.by_cluster(sample.y))
+    return [
+        f"Few clusters: {sample.scales.cluster!r} has {count}, which count as {effective:.0f} "
+        f"clusters of equal size. With fewer than {FEW_CLUSTERS}, the confidence intervals may be "
+        "too narrow. Do not rely on a gain whose interval only just excludes zero."
+    ]
+
+
+def _concentrated_weights(sample: Sample) -> list[str]:
+    effective = effective_clusters(sample)
+    if effective >= SMALLEST_EFFECTIVE_SHARE * sample.n:
+        return []
+    return [
+        f"A few rows hold most of the weight in {sample.scales.weights!r}: the {sample.n:,} rows "
+        f"count as {effective:,.0f} rows of equal weight. The rule and its value depend mostly on "
+        "those few. Check the largest weights for errors."
+    ]
+
+
+def _duplicated_rows(sample: Sample) -> list[str]:
+    """Coarse data repeat by chance, so the count is compared with that of shuffled columns."""
+    hashes = pd.util.hash_pandas_object(pd.DataFrame(sample.z), index=False).to_numpy()
+    rows = pd.DataFrame({"y": sample.y, "t": sample.t, "z": hashes})
     rng = stream(0, "duplicates")
     shuffled = rows.assign(y=rng.permutation(sample.y), t=rng.permutation(sample.t))
-    distinct, by_chance = (len(each.drop_duplicates()) for each in (rows, shuffled))
-    if by_chance > sample.n / 2 and distinct < REPEATED * by_chance:
-        said.append(
-            f"Duplicated rows: {sample.n - distinct:,} of {sample.n:,} repeat another. Copies "
-            "count as new evidence, so the intervals are too narrow. Keep one of each and use "
-            "weights, or name what they share as cluster."
-        )
-    return said
+    distinct = len(rows.drop_duplicates())
+    distinct_by_chance = len(shuffled.drop_duplicates())
+    if distinct_by_chance <= sample.n / 2 or distinct >= DISTINCT_SHARE * distinct_by_chance:
+        return []
+    return [
+        f"Duplicated rows: {sample.n - distinct:,} of {sample.n:,} rows repeat another. Each copy "
+        "is counted as new evidence, so the confidence intervals are too narrow. Keep one copy of "
+        "each row and give the counts as weights, or set cluster to a column that the copies share."
+    ]

@@ -1,5 +1,6 @@
-"""Scales for untidy columns: a long tail transformed, and the doses that were really given."""
+"""Scales for skewed columns, and the ranges in which the data support a rule."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,45 +11,66 @@ from cpl_lib.tables.columns import Axis, as_numbers, find_column
 from cpl_lib.tables.sample import Sample
 from cpl_lib.tables.study_design import limited, require_affordable
 
-LEAST_GAIN = 0.08  # in log-likelihood a row: a log-normal column needs a σ of about 1/3
-FEW_VALUES = 8
-MOST_ROWS = 5000  # evenly spaced quantiles stand for a longer column
-TAIL_SHARE, TAIL_ROWS = 0.005, 5
-SPARSE = 4  # a tail is sparse if it spans this many times its share of the rows
-GAP = 0.1  # a stretch with no doses, as a share of the range, that the rule keeps out of
+# The gain in log-likelihood, for each row, that a transformation must bring. A log-normal column
+# reaches it when the standard deviation of its logarithm is about 1/3.
+SMALLEST_GAIN = 0.08
+FEWEST_VALUES = 8  # a column with fewer distinct values is never transformed
+MOST_ROWS = 5000  # a longer column is represented by evenly spaced quantiles
+
+# A tail is the outer TAIL_SHARE of the rows, or the outer TAIL_ROWS rows if that is more. It is
+# thin if its share of the range is over THIN_TAIL_RATIO times its share of the rows.
+TAIL_SHARE = 0.005
+TAIL_ROWS = 5
+THIN_TAIL_RATIO = 4
+
+# A gap is an interval with no observed dose that covers over GAP_SHARE of the range. It must also
+# be GAP_RATIO times the median step between doses, so that whole numbers do not count as gaps.
+GAP_SHARE = 0.1
+GAP_RATIO = 3
 
 
 def find_transformation(values: Array) -> tuple[float, ...]:
-    """The (c, s) for which asinh((v - c) / s) is most nearly normal, or () if v is near enough.
+    """The (c, s) for which asinh((v - c)/s) is closest to normal, or () if v is close enough.
 
-    Far from c this is a logarithm. The criterion is Box and Cox's likelihood.
+    Far from c this transformation is a logarithm. The criterion is Box and Cox's: the normal
+    log-likelihood of the transformed values, plus the log of the Jacobian.
     """
-    values = np.sort(values)[:: -(-len(values) // MOST_ROWS)]
-    if len(np.unique(values)) < FEW_VALUES:
+    step = math.ceil(len(values) / MOST_ROWS)
+    values = np.sort(values)[::step]
+    if len(np.unique(values)) < FEWEST_VALUES:
         return ()
-    best, found = LEAST_GAIN, tuple[float, ...]()
+
+    best_gain = SMALLEST_GAIN
+    best: tuple[float, ...] = ()
     for centre in (values[0], np.median(values), values[-1]):
-        gaps = values[values != centre] - centre  # a point mass at c would have any likelihood
-        for scale in np.quantile(np.abs(gaps), [0.1, 0.3, 0.6, 0.9]):
-            even = np.arcsinh(gaps / scale)
-            gain = np.log(gaps.std() / even.std()) - np.log(np.hypot(gaps, scale)).mean()
-            if gain > best + 1e-9:
-                best, found = gain, (float(centre), float(scale))
-    return found
+        # A point mass at c would make the likelihood unbounded as s shrinks, so it is left out.
+        deviations = values[values != centre] - centre
+        for scale in np.quantile(np.abs(deviations), [0.1, 0.3, 0.6, 0.9]):
+            transformed_values = np.arcsinh(deviations / scale)
+            log_jacobian = -np.log(np.hypot(deviations, scale)).mean()
+            gain = np.log(deviations.std() / transformed_values.std()) + log_jacobian
+            if gain > best_gain + 1e-9:
+                best_gain = gain
+                best = (float(centre), float(scale))
+    return best
 
 
 def without_sparse_tails(values: Array, axis: Axis) -> tuple[float, float]:
-    """The lowest and highest values, short of a thin tail at either end."""
+    """The lowest and the highest value, after leaving out a thin tail at either end."""
     values = np.sort(values)
-    count = max(TAIL_ROWS, int(TAIL_SHARE * len(values)))
-    inner = values[[count, -1 - count]]
-    spans = np.abs(axis.to_unit(inner) - axis.to_unit(values[[0, -1]]))
-    low, high = np.where(spans > SPARSE * count / len(values), inner, values[[0, -1]])
-    return (float(low), float(high)) if low < high else (float(values[0]), float(values[-1]))
+    tail_rows = max(TAIL_ROWS, int(TAIL_SHARE * len(values)))
+    extremes = values[[0, -1]]
+    tail_starts = values[[tail_rows, -1 - tail_rows]]
+    tail_lengths = np.abs(axis.to_unit(tail_starts) - axis.to_unit(extremes))
+    is_thin = tail_lengths > THIN_TAIL_RATIO * tail_rows / len(values)
+    low, high = np.where(is_thin, tail_starts, extremes)
+    if low >= high:
+        low, high = extremes
+    return float(low), float(high)
 
 
 def covariate_axis(axis: Axis, values: Array) -> Axis:
-    """Transformed if need be, and ending where the data thin out: the rule is flat beyond."""
+    """The axis, transformed if it is skewed, and cut off at thin tails. A rule is flat beyond."""
     if axis.levels:
         return axis
     axis = replace(axis, bend=find_transformation(values))
@@ -57,30 +79,34 @@ def covariate_axis(axis: Axis, values: Array) -> Axis:
 
 
 def transformed(sample: Sample, data: pd.DataFrame) -> Sample:
-    """The sample with the dose and the covariates on scales that suit their distributions."""
-    rows, scales = data.iloc[sample.rows], sample.scales
-    doses = as_numbers(find_column(rows, scales.treatment.name))
-    axes = tuple(
-        axis if axis.levels else covariate_axis(axis, as_numbers(find_column(rows, axis.name)))
-        for axis in scales.covariates
-    )
-    dose = replace(scales.treatment, bend=find_transformation(doses))
-    scales = replace(scales, treatment=dose, covariates=axes)
+    """The sample, with the dose and the covariates on scales that suit their distributions."""
+    rows = data.iloc[sample.rows]
+    axes = []
+    for axis in sample.scales.covariates:
+        if not axis.levels:
+            axis = covariate_axis(axis, as_numbers(find_column(rows, axis.name)))
+        axes.append(axis)
     x = np.column_stack([axis.encode(find_column(rows, axis.name)) for axis in axes])
-    return replace(sample, t=dose.to_unit(doses).clip(0, 1), x=x, scales=scales)
+
+    doses = as_numbers(find_column(rows, sample.scales.treatment.name))
+    dose_axis = replace(sample.scales.treatment, bend=find_transformation(doses))
+    scales = replace(sample.scales, treatment=dose_axis, covariates=tuple(axes))
+    return replace(sample, t=dose_axis.to_unit(doses).clip(0, 1), x=x, scales=scales)
 
 
 def within_support(sample: Sample, data: pd.DataFrame) -> Sample:
-    """The sample, allowing a rule only the stretches in which doses were given."""
-    scales, axis = sample.scales, sample.scales.treatment
+    """The sample, with a rule allowed no dose from a thin tail or from a gap."""
+    axis = sample.scales.treatment
     doses = as_numbers(find_column(data, axis.name).iloc[sample.rows])
     low, high = without_sparse_tails(doses, axis)
-    seen = np.unique(doses[(doses >= low) & (doses <= high)])
-    steps = np.diff(seen)
-    # Whole numbers are not gaps, so a gap must also be far longer than the usual step.
-    wide = (np.diff(axis.to_unit(seen)) > GAP) & (steps > 3 * np.median(steps))
-    starts, ends = seen[np.append(True, wide)], seen[np.append(wide, True)]
+    distinct = np.unique(doses[(doses >= low) & (doses <= high)])
+
+    steps = np.diff(distinct)
+    is_gap = (np.diff(axis.to_unit(distinct)) > GAP_SHARE) & (steps > GAP_RATIO * np.median(steps))
+    starts = distinct[np.append(True, is_gap)]
+    ends = distinct[np.append(is_gap, True)]
+
     axis = replace(axis, allowed=tuple(zip(starts.tolist(), ends.tolist())))
-    axis = limited(axis, scales.allowed_doses)
-    require_affordable(axis, scales.budget)
-    return replace(sample, scales=replace(scales, treatment=axis))
+    axis = limited(axis, sample.scales.allowed_doses)
+    require_affordable(axis, sample.scales.budget)
+    return replace(sample, scales=replace(sample.scales, treatment=axis))

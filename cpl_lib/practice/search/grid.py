@@ -121,7 +121,7 @@ class GridSearch(PolicySearch):
         return replace(priced, **{name: getattr(self.unconstrained, name) for name in kept})
 
     def demand(self, price: float) -> float:
-        """The unconstrained rule's mean dose if that is affordable, or else that at the largest k."""
+        """The unconstrained rule's mean dose if it is affordable, or else that at the largest k."""
         sample = self.task.sample
         spent = spending(self.unconstrained.policy, sample)
         if spent <= (sample.scales.budget or 0):

@@ -47,17 +47,18 @@ class AdaptiveChoice(Choice):
     def describe(self, settings: Settings) -> dict[str, str]:
         if self.policy.h == PLUG_IN:
             score = (
-                "h = 1, so this is the plug-in rule: the one that the outcome model predicts to do "
-                "best (the direct method). Held-out residuals did not contradict it"
+                "h = 1, so this is the plug-in rule, which maximises the outcome model's "
+                "predictions. No rule from a narrower bandwidth did clearly better on held-out rows"
             )
         else:
             score = (
                 "doubly robust (AIPW): the outcome model, corrected by the residuals near each dose"
             )
+        folds = settings.cv_folds
         return {
-            "Chosen by": f"{settings.cv_folds}-fold cross-validation, with a penalty for complexity",
+            "Chosen by": f"{folds}-fold cross-validation, with a penalty for complexity",
             "Score": score,
-            "Kernel": f"{self.scores.kernel}, divided by its mean",
+            "Kernel": f"{self.scores.kernel}, divided by its conditional mean",
         }
 
     def resample(self, sample: Sample, settings: Settings, count: int) -> list[Policy]:

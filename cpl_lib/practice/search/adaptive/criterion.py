@@ -54,7 +54,7 @@ def with_criterion(
 
 
 def unit_penalty(scores: DoublyRobustScores, welfare: float, sample_size: int) -> float:
-    """c σ² / (n G), the penalty of a rule with one parameter. With s parameters it is √s times this.
+    """c σ² / (n G), the penalty of a rule with one parameter. With s parameters, multiply by √s.
 
     G is the gain of `welfare` over the status quo, and σ²/n is the variance of the mean residual.
     If the dose-response curve is a parabola of height G, then estimating one parameter of the rule

@@ -42,7 +42,7 @@ IMPORTANCE_ROWS = 1000  # on which each column's permutation importance is measu
 
 
 class AdaptiveSearch(PolicySearch):
-    """The search on one set of rows. Creating it fits the outcome model, and `choose` does the rest.
+    """The search on one set of rows. Creating it fits the outcome model. `choose` does the rest.
 
     Attributes
     ----------
@@ -216,7 +216,7 @@ def _choose_on(task: Task, propensity: Propensity, rows: Array) -> Choice:
 def _candidate_table(
     rules: FittedRules, classes: Sequence[PolicyClass], scores: DoublyRobustScores
 ) -> pd.DataFrame:
-    """One row for each candidate, with its complexity and its welfare on the rows that fitted it."""
+    """One row for each candidate, with its complexity and its in-sample welfare."""
     covariate_count = scores.x.shape[1]
     rows = []
     for candidate, rule in rules.items():

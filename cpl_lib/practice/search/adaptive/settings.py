@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from cpl_lib.practice.nuisances.scores import TRAPEZOID
 from cpl_lib.practice.search.settings import Settings
@@ -20,7 +20,7 @@ class AdaptiveSettings(Settings):
     @classmethod
     def of(cls, settings: Settings, given: Collection[str]) -> Self:
         """`given` names the settings that the user set."""
-        fixed = {
+        fixed: dict[str, Any] = {
             "kernel": TRAPEZOID,
             "bandwidths": BANDWIDTHS,
             "boundary": "renormalise",

@@ -60,7 +60,7 @@ def _promising(
 ) -> FittedRules:
     """The discontinuous plug-in rules whose penalised predicted welfare beats the continuous ones'.
 
-    For each type of class this returns the best such rule, with the rules of smaller k in its class.
+    For each type of class, this returns the best such rule and those of its class with a smaller k.
     """
     covariate_count = scores.x.shape[1]
 

@@ -10,11 +10,11 @@ from studies import ROLES, study
 from cpl_lib.method.nuisances.crossfit import CURVE_DOSES, Learners
 from cpl_lib.practice.inference import balancing
 from cpl_lib.practice.inference.value import (
-    evaluation_folds,
     evaluation_score,
     intervals,
     policy_value,
 )
+from cpl_lib.practice.preparing.folds import evaluation_folds
 from cpl_lib.support.workers import Workers
 from cpl_lib.tables.sample import prepare_sample
 
@@ -58,8 +58,8 @@ def test_intervals_cover_over_fresh_noise_and_are_not_idle(score):
 def test_storing_the_terms_changes_nothing(score, monkeypatch):
     doses = score.scores.x[:, 0]
     stored = policy_value(score, doses, CURVE_DOSES[20]).table
-    monkeypatch.setattr(balancing, "KEPT", 0)
-    monkeypatch.setattr(balancing, "BLOCK", 200)
+    monkeypatch.setattr(balancing, "MOST_STORED_ROWS", 0)
+    monkeypatch.setattr(balancing, "BLOCK_ROWS", 200)
     np.testing.assert_allclose(policy_value(score, doses, CURVE_DOSES[20]).table, stored, atol=1e-8)
 
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from cpl_lib.evaluate import evaluate_policy
     from cpl_lib.learn import learn_policy
     from cpl_lib.method import (
+        Kernel,
         LinearOutcome,
         LocalPolynomialDensity,
         NeighbourDensity,
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
         NeuralNet,
         PiecewiseLinear,
         Policy,
+        PolicyClass,
         Separable,
         SingleIndex,
         Switching,

@@ -35,10 +35,10 @@ def _docs(*names: str) -> list[str]:
 PARTS = {
     "The method": _notebooks(TOUR, *STEPS, THEORY, ONE_PAGE),
     "The replication": _notebooks(*REPLICATION) + _docs("replication"),
-    "Further": _notebooks(*FURTHER) + _docs("your-data", "files", "real-studies"),
+    "Further": _notebooks(*FURTHER) + _docs("your-data", "files", "real-studies", "extending"),
     "For study": _docs("notation", "references", "teaching") + list(DECKS),
     "Manual": [
-        *_docs("method", "default", "paper-map", "reference", "performance"),
+        *_docs("method", "default", "outcome-model", "paper-map", "reference", "performance"),
         "data/README.md",
         "CONTRIBUTING.md",
     ],

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from cpl_lib.method.fitting import fit_cells
     from cpl_lib.method.fourier import MESH, fit_marginals
     from cpl_lib.method.grid import bandwidth_grid, make_cells, tau
-    from cpl_lib.method.kernels import get_kernel
+    from cpl_lib.method.kernels import Kernel, get_kernel
     from cpl_lib.method.nuisances.crossfit import (
         CURVE_DOSES,
         Learners,

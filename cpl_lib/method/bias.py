@@ -7,7 +7,7 @@ import numpy as np
 
 from cpl_lib.method.ends import one_sided_bias
 from cpl_lib.method.fourier import debiased_transform, fit_marginals
-from cpl_lib.method.kernels import get_kernel
+from cpl_lib.method.kernels import Kernel, get_kernel
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.errors import InputError
 from cpl_lib.support.sampling import Sampled
@@ -20,7 +20,7 @@ class BiasBound:
 
     r: int
     V: float
-    kernel: str = "flat-top"
+    kernel: str | Kernel = "flat-top"
     estimated: bool = True
 
     def __call__(self, h: Any) -> Any:
@@ -53,7 +53,7 @@ def estimate_spectrum(sample: Sample, seed: int = 0, detrend: bool = True) -> Sp
 
 def fit_envelope(
     spectrum: Spectrum,
-    kernel: str = "flat-top",
+    kernel: str | Kernel = "flat-top",
     end_correction: bool = True,
     r: int | None = None,
 ) -> BiasBound:
@@ -67,7 +67,7 @@ def fit_envelope(
 
     Args:
         spectrum: The estimated transform.
-        kernel: The kernel's name. A second-order kernel admits only r = 1.
+        kernel: The kernel, or its name. A second-order kernel admits only r = 1.
         end_correction: Whether to add `end_allowance` to V̂ once r̂ is chosen. It is ours, and
             makes B(h) hold up to the ends of the range. False gives the paper's bound.
         r: The order, if it is known. Then only V is estimated.
@@ -89,14 +89,14 @@ def fit_envelope(
     return BiasBound(order, float(heights[best] + correction), kernel)
 
 
-def end_allowance(spectrum: Spectrum, r: int, kernel: str = "flat-top") -> float:
+def end_allowance(spectrum: Spectrum, r: int, kernel: str | Kernel = "flat-top") -> float:
     """The least V whose B(h) covers the one-sided bias, at every h from n^(-1/(2r+1)) to 1."""
     if spectrum.curve is None:
         return 0.0
     return allowance_for_curve(spectrum.curve, spectrum.n, r, kernel)
 
 
-def allowance_for_curve(curve: Array, n: int, r: int, kernel: str) -> float:
+def allowance_for_curve(curve: Array, n: int, r: int, kernel: str | Kernel) -> float:
     """`end_allowance` from μ̂ alone, without the cost of its Fourier transform."""
     for_unit_v = BiasBound(r, 1.0, kernel)
     bandwidths = np.geomspace(n ** (-1 / (2 * r + 1)), 1, 25)

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import integrate
 
 from cpl_lib.method.fourier import MESH, end_line
-from cpl_lib.method.kernels import get_kernel
+from cpl_lib.method.kernels import Kernel, get_kernel
 from cpl_lib.support.arrays import Array
 
 
-def one_sided_bias(curve: Array, h: float, kernel: str) -> float:
+def one_sided_bias(curve: Array, h: float, kernel: str | Kernel) -> float:
     """Near an end, the kernel averages over one side only. `curve` is μ on MESH."""
     smoother = get_kernel(kernel)
     moment = integrate.cumulative_trapezoid(smoother.weight(MESH / h) * MESH / h, MESH, initial=0)
@@ -25,6 +25,6 @@ def one_sided_bias(curve: Array, h: float, kernel: str) -> float:
     return float(np.abs(of_line + of_rest).max())
 
 
-def lost_mass_bias(curve: Array, model: float, h: float, kernel: str) -> float:
+def lost_mass_bias(curve: Array, model: float, h: float, kernel: str | Kernel) -> float:
     """The mass beyond the range goes to the outcome model, which in IPW is one number."""
     return float(np.abs((1 - get_kernel(kernel).mass(MESH, h)) * (model - curve)).max())

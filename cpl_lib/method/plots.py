@@ -28,15 +28,32 @@ def plot_grid(
     unit: str | None = None,
     h_unit: str = "share of range",
 ) -> Figure:
-    """Heat maps over (h, k). Hatched cells were left out; a star marks the best Q.
+    """Draw columns of `fit.grid` as heat maps over the bandwidth h and the complexity k.
 
-    Args:
-        fit: A fit, or a table like its `grid`.
-        columns: Those to draw; by default, the terms of Q.
-        unit, h_unit: The labels of the colours (for a fit, the outcome) and of the axis of h.
+    A star marks the pair with the best penalised welfare. Hatched pairs were not searched.
 
-    Example, after that of `learn_policy`:
-        >>> figure = cpl.plot_grid(fit, ["penalized_welfare"])
+    Parameters
+    ----------
+    fit : PolicyFit or DataFrame
+        A fit, or a table like its `grid`.
+    columns : list of str, optional
+        The columns to draw. The default is the penalised welfare and each of its terms.
+    unit : str, optional
+        The label of the colour scale. For a fit, the default is the outcome's name.
+    h_unit : str, default "share of range"
+        The unit in the label of the bandwidth's axis.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"])
+    >>> figure = cpl.plot_grid(fit, ["penalized_welfare"])
     """
     grid: Any = fit
     ranked = grid

@@ -1,11 +1,11 @@
 """The welfare score Γ_i(dose), exactly and as a table for the solvers (Sections 3 and 4)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from cpl_lib.method.kernels import get_kernel
+from cpl_lib.method.kernels import Kernel, get_kernel
 from cpl_lib.method.nuisances.crossfit import Nuisances, along_curves
 from cpl_lib.rules.solvers.table import COVARIATE_BITS, SCORE_BITS, Table, distinct_rows
 from cpl_lib.support.arrays import Array, snap
@@ -32,15 +32,23 @@ class Scores(Sampled):
     curves: Array
     fold: Array
     scales: Scales
-    kernel: str = "flat-top"
+    kernel: str | Kernel = "flat-top"
     renormalise: bool = False
 
     @classmethod
     def of(
-        cls, sample: Sample, fit: Nuisances, kernel: str = "flat-top", renormalise: bool = False
+        cls,
+        sample: Sample,
+        fit: Nuisances,
+        kernel: str | Kernel = "flat-top",
+        renormalise: bool = False,
     ) -> Self:
         arrays = (sample.y, sample.t, sample.x, fit.density, fit.curves, fit.fold)
         return cls(*arrays, sample.scales, kernel, renormalise, **sample.sampling)
+
+    def for_cache_key(self) -> Self:
+        """The scores, with the kernel identified by what it computes and not by its name."""
+        return replace(self, kernel=get_kernel(self.kernel).fingerprint())
 
     @property
     def n(self) -> int:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from cpl_lib.method.grid import DEFAULT_RHO, Weight
-from cpl_lib.method.kernels import get_kernel
+from cpl_lib.method.kernel_checks import check_kernel
+from cpl_lib.method.kernels import Kernel, get_kernel
 from cpl_lib.method.penalties.base import Penalty
 from cpl_lib.method.penalties.holdout import Holdout
 from cpl_lib.method.penalties.rademacher import Rademacher
@@ -25,13 +26,13 @@ from cpl_lib.support.errors import (
 
 @dataclass(frozen=True)
 class PaperSettings:
-    """docs/reference.md explains each setting."""
+    """The docstring of `learn_policy` explains each setting."""
 
     policy_class: PolicyClass = field(default_factory=Separable)
     penalty: str | None = "rademacher"
     estimator: str = "dd"
     centre_outcome: bool = True
-    kernel: str = "flat-top"
+    kernel: str | Kernel = "flat-top"
     boundary: str = "auto"  # plain, as in the paper, unless the penalty can compare the two
     bandwidths: str | Sequence[float] = "exponential"
     rho: float | None = None
@@ -87,7 +88,7 @@ class PaperSettings:
         return self.policy_class.complexities(wanted)
 
     def _check_smoothing(self) -> None:
-        get_kernel(self.kernel)
+        check_kernel(get_kernel(self.kernel))
         if isinstance(self.bandwidths, str):
             require_choice("bandwidths", self.bandwidths, DEFAULT_RHO)
         else:

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
         Interacting,
         NeuralNet,
         PiecewiseLinear,
+        PolicyClass,
         Separable,
         SingleIndex,
         Switching,

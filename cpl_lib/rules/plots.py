@@ -37,16 +37,30 @@ def sweep(centre: Array, along: int, points: int = 101) -> Array:
 
 
 def plot_policy(rule: Fitted | Policy, others: Mapping[str, Any] | None = None) -> Figure:
-    """The dose along each covariate, with the rest at their medians (for a bare rule, midpoints).
+    """Plot the rule's dose against each covariate.
 
-    A tree is drawn as a tree, unless there are others to compare it with.
+    The other covariates are held at their medians, or at their midpoints if `rule` has no data. A
+    tree is drawn as a tree, unless there are `others` to compare it with.
 
-    Args:
-        rule: A fit, or a Policy.
-        others: Labelled rules to compare with: anything with a `unit_doses` method.
+    Parameters
+    ----------
+    rule : PolicyFit or Policy
+        The rule to draw.
+    others : dict, optional
+        Up to three rules to draw beside it, by their labels. They must be on the same scales, as
+        the rules from `fit.resample` are.
 
-    Example, after that of `learn_policy`:
-        >>> figure = cpl.plot_policy(fit, {"a refit": fit.resample(1)[0]})
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"])
+    >>> figure = cpl.plot_policy(fit, {"a refit": fit.resample(1)[0]})
     """
     policy, x = (rule, None) if isinstance(rule, Policy) else (rule.policy, rule.sample.x)
     as_tree = isinstance(policy.policy_class, Tree) and not others

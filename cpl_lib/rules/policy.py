@@ -20,6 +20,34 @@ from cpl_lib.tables.columns import Axis, Scales, as_frame, as_numbers, find_colu
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Policy:
+    """A learned rule, which gives each unit a dose. It holds no rows of the data.
+
+    You get one from `fit.policy` or `load_policy`. It prints as a tree, a table or a formula. If
+    the formula is long or involves unordered labels, it prints as a short table of mean doses.
+
+    Attributes
+    ----------
+    policy_class : PolicyClass
+        The class that the rule belongs to.
+    parameters : dict of arrays
+        The rule's parameters, in the form that its class defines.
+    h : float
+        The bandwidth at which it was learned, as a share of the range of doses.
+    k : int
+        Its complexity.
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"])
+    >>> policy = fit.policy
+    >>> policy.predict(data.head(3)).shape
+    (3,)
+    >>> whole_rule = policy.text()
+    """
+
     policy_class: PolicyClass
     parameters: Parameters
     scales: Scales
@@ -40,7 +68,19 @@ class Policy:
         return dose.nearest_allowed(doses, unit=True)
 
     def predict(self, data: pd.DataFrame) -> Array:
-        """A dose for each row of the data, in the treatment's units."""
+        """The dose for each row of a table.
+
+        Parameters
+        ----------
+        data : DataFrame
+            A table with the rule's covariates, which are matched by name. A value outside the
+            fitted range counts as the nearest end of it.
+
+        Returns
+        -------
+        numpy.ndarray
+            One dose for each row, in the treatment's units.
+        """
         dose = self.scales.treatment
         doses = dose.from_unit(self.unit_doses(self.scales.encode(data)))
         self._warn_if_outside(as_frame(data))
@@ -68,7 +108,15 @@ class Policy:
             )
 
     def save(self, path: str | Path, note: str = "") -> None:
-        """Write the rule as JSON, for load_policy."""
+        """Write the rule to a JSON file, which `load_policy` reads.
+
+        Parameters
+        ----------
+        path : str or Path
+            Where to write it. An existing file is replaced.
+        note : str, optional
+            Any text to keep with the rule.
+        """
         save_policy(self, path, note)
 
     def text(self) -> str:
@@ -82,7 +130,11 @@ class Policy:
 def save_policy(policy: Policy, path: str | Path, note: str = "") -> None:
     rules: Any = policy.policy_class
     if type(rules) not in CLASSES.values():
-        raise InputError(f"{type(rules).__name__} cannot be saved until it is in classes.CLASSES.")
+        raise InputError(
+            f"A rule of your own class, {type(rules).__name__}, cannot be saved: a saved rule "
+            "holds no code, so it can name only the built-in classes. Save the doses from predict, "
+            "or keep the script that learns the rule. With the same seed it gives the same rule."
+        )
     fields = {
         "note": note,
         "rule": policy.text().splitlines(),
@@ -98,11 +150,27 @@ def save_policy(policy: Policy, path: str | Path, note: str = "") -> None:
 
 
 def load_policy(path: str | Path) -> Policy:
-    """The rule that `save` wrote to `path`. It predicts exactly what the original did.
+    """Read a rule that `save` wrote, under this release or an earlier one.
 
-    Example, after that of `learn_policy`:
-        >>> fit.save("rule.json")
-        >>> doses = cpl.load_policy("rule.json").predict(data)
+    Parameters
+    ----------
+    path : str or Path
+        The JSON file.
+
+    Returns
+    -------
+    Policy
+        The rule. It predicts exactly what the original did.
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"])
+    >>> fit.save("rule.json")
+    >>> bool((cpl.load_policy("rule.json").predict(data) == fit.predict(data)).all())
+    True
     """
     return read_rule(path, _rebuild)
 

@@ -17,5 +17,8 @@ if TYPE_CHECKING:
         untidy,
         views,
     )
+    from cpl_lib.simulation.untidy.design import Design
+    from cpl_lib.simulation.untidy.own_design import run_design
+    from cpl_lib.simulation.views import coverage
 
 __getattr__, __dir__, __all__ = on_first_use(__name__)

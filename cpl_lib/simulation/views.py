@@ -68,7 +68,27 @@ def penalty_by_design(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def coverage(results: pd.DataFrame) -> pd.DataFrame:
-    """For each repetition that has intervals, whether each one held the truth."""
+    """Whether each 95% interval of `fit.value` contained the true value, in each replication.
+
+    Parameters
+    ----------
+    results : DataFrame
+        The table from `run_design`, or a stored study.
+
+    Returns
+    -------
+    DataFrame
+        One row for each replication that has intervals, indexed by the design's name. It has a
+        boolean column for each row of `fit.value`, so its mean is the intervals' coverage.
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> design = cpl.simulation.untidy.DESIGNS["tidy"]  # synthetic
+    >>> results = cpl.simulation.run_design(design, 1, baselines=[], n_jobs=1)
+    >>> cpl.simulation.coverage(results).shape
+    (1, 3)
+    """
     rows = results.dropna(subset="welfare_se").set_index("design")
     # An older table has no margins, and its intervals were normal.
     margins = {name: rows.get(f"{name}_margin", 1.96 * rows[f"{name}_se"]) for name in VALUES}

@@ -10,7 +10,18 @@ LONGEST = 60
 
 
 class InputError(ValueError):
-    """A file, column or setting that cannot be used. The message names it and the remedy."""
+    """A file, column or setting that cannot be used. The message names it, and gives the remedy.
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(100)  # synthetic
+    >>> try:
+    ...     cpl.learn_policy(data, outcome="earning", treatment="dose", covariates=["skill"])
+    ... except cpl.InputError as error:
+    ...     print("Did you mean 'earnings'?" in str(error))
+    True
+    """
 
 
 class NotebookError(RuntimeError):

@@ -136,6 +136,9 @@ def _call(at: int, task: Callable[[], Arrays]) -> tuple[int, Arrays]:
 
 def _keys(function: Callable[..., Arrays], tasks: Sequence[tuple[Any, ...]]) -> list[str]:
     shared = {id(argument): argument for task in tasks for argument in task}
+    for at, argument in shared.items():
+        if hasattr(argument, "for_cache_key"):  # it holds something that pickling cannot identify
+            shared[at] = argument.for_cache_key()
     digests = {at: joblib.hash(argument, "sha1") for at, argument in shared.items()}
     toolkit = {at for at, argument in shared.items() if uses_toolkit(argument)}
     keys = []

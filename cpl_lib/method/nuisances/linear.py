@@ -20,7 +20,18 @@ def independent_columns(design: Array) -> list[int]:
 
 
 class LinearOutcome(RegressorMixin, BaseEstimator):
-    """m(t, z) = a + b t + c'z by least squares, leaving out collinear columns."""
+    """The outcome model of the paper's Section 6: m(t, z) = a + b t + c'z, by least squares.
+
+    Collinear columns are left out. Pass it as `outcome_model=` to `learn_policy`.
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> model = cpl.LinearOutcome()
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"], outcome_model=model)
+    """
 
     def fit(self, features: Array, y: Array, sample_weight: Array | None = None) -> Self:
         from statsmodels.regression.linear_model import OLS, WLS  # slow to import

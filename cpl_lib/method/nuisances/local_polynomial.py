@@ -19,11 +19,26 @@ _QUIET = threading.Lock()  # the filters of warnings are shared by all threads
 
 
 class LocalPolynomialDensity(BaseEstimator):
-    """f(t | z) by lpcde on a lattice of (z, t), and linear in between.
+    """The propensity of the paper's appendix: a local polynomial conditional density.
 
-    `bandwidth` is in standard deviations; by default it is 3 (log n / n)^(1/(1 + d + 2p)) with
-    p = 2, the appendix's rate. Columns with a few values split the rows into strata instead.
-    Where lpcde has no answer, the dose's marginal density stands in.
+    The package lpcde estimates f(t | z) on a lattice of (z, t), and we interpolate linearly. It
+    allows at most three continuous covariates and controls. A column with few values splits the
+    rows into strata instead. Where lpcde gives no estimate, the dose's marginal density is used.
+    Pass it as `propensity=` to `learn_policy`.
+
+    Parameters
+    ----------
+    bandwidth : float, optional
+        In standard deviations. The default is the appendix's rate, 3 (log n / n)^(1/(1 + d + 2p)),
+        with p = 2 and d continuous columns.
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(300)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", covariates=["skill"])
+    >>> model = cpl.LocalPolynomialDensity()
+    >>> fit = cpl.learn_policy(data, **roles, propensity=model, folds=2, evaluation_folds=0)
     """
 
     def __init__(self, bandwidth: float | None = None) -> None:

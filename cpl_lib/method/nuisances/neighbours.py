@@ -28,10 +28,24 @@ def reflected_gaussian(t: Array, centres: Array, bandwidth: float) -> Array:
 
 
 class NeighbourDensity(BaseEstimator):
-    """f(t | z) = mean of φ_b(t - T_j) over the J rows nearest to z, reflected at 0 and 1.
+    """The propensity of the paper's Section 6: a kernel density among the nearest neighbours.
 
-    J and b maximise the leave-one-out likelihood of the floored density. With `groups`, a
-    row's whole cluster is left out.
+    The estimate f(t | z) is the mean of φ_b(t - T_j) over the J rows nearest to z, reflected at
+    both ends of the range. J and b maximise the leave-one-out likelihood of the floored density.
+    With clusters, a row's whole cluster is left out. Pass it as `propensity=` to `learn_policy`.
+
+    Parameters
+    ----------
+    random_state : int, optional
+        The seed for breaking ties and subsampling. By default `learn_policy` sets it.
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> model = cpl.NeighbourDensity()
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"], propensity=model)
     """
 
     def __init__(self, random_state: int | None = None) -> None:

@@ -15,10 +15,27 @@ SHRINKAGE = 1e-3
 
 
 class PartitionedOutcome(RegressorMixin, BaseEstimator):
-    """A polynomial in (t, z) on each cell of a partition into `splits` equal parts a column.
+    """The outcome model of the paper's appendix: a polynomial on each cell of a partition.
 
-    By default the side of a cell is (log n / n)^(1/(2p + 1 + d)) for order p = degree + 1, widened
-    until the average cell has enough rows. What a cell's rows leave open, the overall fit fills in.
+    Where a cell has too few rows to determine its polynomial, the fit to all the rows fills in.
+    Pass it as `outcome_model=` to `learn_policy`.
+
+    Parameters
+    ----------
+    degree : int, default 2
+        The degree of the polynomial in the dose and the other columns.
+    splits : int, optional
+        The number of equal parts into which each column is split. By default the side of a cell is
+        (log n / n)^(1/(2p + 1 + d)), for p = degree + 1 and d covariates and controls. That side is
+        widened until the average cell has enough rows.
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> model = cpl.PartitionedOutcome(degree=2)
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"], outcome_model=model)
     """
 
     def __init__(self, degree: int = 2, splits: int | None = None) -> None:

@@ -33,7 +33,7 @@ def outlier_setting(outliers: str, wild: str) -> str:
 
 @dataclass(frozen=True)
 class Settings(PaperSettings):
-    """docs/reference.md explains each setting."""
+    """The docstring of `learn_policy` explains each setting."""
 
     penalty: str | None = "cv"
     cv_folds: int = 5

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import linalg
 
 from cpl_lib.rules.classes.base import Pairs, Parameters, PolicyClass, Sieve
+from cpl_lib.rules.classes.positions import require_columns, require_existing, require_pairs
 from cpl_lib.rules.classes.separable import hat_basis
 from cpl_lib.rules.classes.wording import broken_line, number
 from cpl_lib.support.arrays import Array
@@ -88,16 +89,37 @@ def _grids(theta: Array, shape: Array) -> list[Array]:
 
 @dataclass(frozen=True)
 class Additive(PolicyClass):
-    """π(x) = Σ_p h_p(x_p), kept within the dose range. Each h_p has k equal segments.
+    """A sum of piecewise-linear functions, one for each covariate, clipped to the dose's range.
 
-    k = 0 is one dose for everybody. `columns` keeps the rule to some of the covariates, each given
-    as its position and the most segments that it may have.
+    Each function has k equal segments, and k = 0 gives everybody the same dose. By default k is 0,
+    1, 2, 4, 8 or 16.
+
+    Parameters
+    ----------
+    columns : list of (int, int), optional
+        The covariates that the rule may use, each as its position and its largest number of
+        segments. Positions count from 0, in the order of `covariates`. A covariate with
+        unordered labels takes one position for each of its indicators.
+        If you leave this out, the default estimator chooses them.
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> rules = cpl.Additive(columns=[(0, 4)])
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"], policy_class=rules)
+    >>> fit.policy.policy_class
+    Additive(columns=[(0, 4)])
     """
 
     columns: Pairs | None = None
 
     least_complexity = 0
     default_complexities: ClassVar[tuple[int, ...]] = (0, 1, 2, 4, 8, 16)
+
+    def __post_init__(self) -> None:
+        require_columns(type(self).__name__, self.columns)
 
     def _pairs(self, columns: list[int]) -> Pairs:
         return ()
@@ -112,9 +134,12 @@ class Additive(PolicyClass):
 
     def _shape(self, k: int, d: int) -> Array:
         most = dict.fromkeys(range(d), k) if self.columns is None else dict(self.columns)
+        pairs = self._pairs(list(most))
+        require_existing("The policy class's columns", most, d)
+        require_existing("The policy class's pairs", (each for pair in pairs for each in pair), d)
         sides = {p: min(k, most[p], PAIR_SEGMENTS) for p in most}
         terms = [(p, min(k, most[p]), p, 0) for p in most]
-        terms += [(p, sides[p], q, sides[q]) for p, q in self._pairs(list(most))]
+        terms += [(p, sides[p], q, sides[q]) for p, q in pairs]
         return np.array(terms if k else [], dtype=np.int64).ravel()
 
     def vc_bound(self, k: int, d: int) -> int:
@@ -177,12 +202,34 @@ class Additive(PolicyClass):
 
 @dataclass(frozen=True)
 class Interacting(Additive):
-    """Additive, plus a term h_pq(x_p, x_q) for each pair of covariates, or each of `pairs`."""
+    """An `Additive` rule, plus a piecewise-bilinear function of each pair of covariates.
+
+    By default k is 1, 2 or 4.
+
+    Parameters
+    ----------
+    columns : list of (int, int), optional
+        As for `Additive`.
+    pairs : list of (int, int), optional
+        The pairs of covariates that interact, by position. If you leave this out, the default
+        estimator chooses them, and the paper's grid uses every pair.
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", covariates=["skill", "contacts"])
+    >>> fit = cpl.learn_policy(data, **roles, policy_class=cpl.Interacting(pairs=[(0, 1)]))
+    """
 
     pairs: Pairs | None = None
 
     least_complexity = 1
     default_complexities = (1, 2, 4)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_pairs(type(self).__name__, self.pairs, self.columns)
 
     def _pairs(self, columns: list[int]) -> Pairs:
         return list(combinations(columns, 2)) if self.pairs is None else self.pairs

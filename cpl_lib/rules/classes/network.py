@@ -92,7 +92,22 @@ def _backward(theta: Array, shape: Array, x: Array, slopes: Array, gradient: Arr
 
 @dataclass(frozen=True)
 class NeuralNet(PolicyClass):
-    """A ReLU network with k hidden layers of `width` units."""
+    """A neural network with k hidden layers of ReLU units. By default k is 1, 2 or 3.
+
+    Parameters
+    ----------
+    width : int, default 4
+        The number of units in each hidden layer.
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> rules = cpl.NeuralNet(width=2)
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"], policy_class=rules,
+    ...                        complexities=[1])
+    """
 
     width: int = 4
 

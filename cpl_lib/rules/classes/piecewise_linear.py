@@ -8,9 +8,23 @@ from cpl_lib.support.errors import InputError, require_integer
 
 @dataclass(frozen=True)
 class PiecewiseLinear(IndexClass):
-    """A continuous broken line with k freely placed kinks; `max_kinks` is the paper's cap K.
+    """The paper's Example 3: a continuous piecewise-linear function with k freely placed kinks.
 
-    It is a function of the one covariate or, given several, of a learned linear score of them.
+    It is a function of the one covariate or, if there are several, of a learned linear index of
+    them. By default k runs from 0 to 4, or from 0 to `max_kinks`.
+
+    Parameters
+    ----------
+    max_kinks : int, optional
+        A cap on the number of kinks, which the paper calls K.
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> rules = cpl.PiecewiseLinear(max_kinks=1)
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"], policy_class=rules)
     """
 
     max_kinks: int | None = None

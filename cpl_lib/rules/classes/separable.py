@@ -159,10 +159,23 @@ def encode(constant: float, heights: Array, directions: Array) -> Array:
 
 @dataclass(frozen=True)
 class Separable(PolicyClass):
-    """A sum of one broken line a covariate, each with k equal segments.
+    """The paper's Example 2: a sum of piecewise-linear functions, one for each covariate.
 
-    `monotone` is "increasing", "decreasing" or None (free), for all covariates at once or as
-    a dict by column; columns left out of the dict are free.
+    Each function has k equal segments. By default k is 1, 2, 4 or 8.
+
+    Parameters
+    ----------
+    monotone : {"increasing", "decreasing"} or dict, optional
+        The direction in which the dose must move with every covariate. A dict gives a direction
+        for some columns by name, and leaves the others free. By default all are free.
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> rules = cpl.Separable(monotone={"skill": "increasing"})
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"], policy_class=rules)
     """
 
     monotone: str | Mapping[str, str | None] | None = None

@@ -7,7 +7,18 @@ from cpl_lib.rules.classes.index import IndexClass, sign_pattern_bound
 
 @dataclass(frozen=True)
 class SingleIndex(IndexClass):
-    """π(x) = g(x'β), where β is learned and g is a broken line with k equal segments."""
+    """The paper's Example 1: π(x) = g(x'β), where both β and g are learned.
+
+    The function g is piecewise linear, with k equal segments. By default k is 1, 2, 4 or 8.
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> rules = cpl.SingleIndex()
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"], policy_class=rules)
+    """
 
     free_knots = False
 

@@ -13,6 +13,7 @@ import numpy as np
 from cpl_lib.rules.classes.additive import Additive, term_lines, unclipped
 from cpl_lib.rules.classes.base import Pairs, Parameters, PolicyClass, Sieve
 from cpl_lib.rules.classes.index import sign_pattern_bound
+from cpl_lib.rules.classes.positions import require_columns
 from cpl_lib.rules.classes.wording import amount, linear_form, number
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.errors import InputError, require_integer
@@ -35,18 +36,26 @@ class SwitchingSieve(Sieve):
 
 @dataclass(frozen=True)
 class Switching(PolicyClass):
-    """Each person gets the dose of the piece whose index is the highest, so the dose can jump.
+    """A rule made of a few pieces. Each unit gets the dose of the piece with the highest index.
 
-    At k = 0 each piece is one dose, and each index is linear. From k = 1 the pieces are linear,
-    and each index is a sum of broken lines of k segments.
+    So the dose can jump. At k = 0 each piece is one dose, and each index is linear in the
+    covariates. From k = 1 the pieces are linear, and each index is a sum of piecewise-linear
+    functions with k segments. By default k is 0, 1, 2 or 4.
 
-    Args:
-        pieces: How many there are, at most.
-        columns: As for `Additive`.
+    Parameters
+    ----------
+    pieces : int, default 2
+        The largest number of pieces.
+    columns : list of (int, int), optional
+        As for `Additive`.
 
-    Example, after that of `learn_policy`:
-        >>> rules = cpl.Switching(pieces=2)
-        >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"], policy_class=rules)
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> rules = cpl.Switching(pieces=2)
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"], policy_class=rules)
     """
 
     pieces: int = 2
@@ -60,6 +69,7 @@ class Switching(PolicyClass):
         require_integer("pieces", self.pieces, 2)
         if self.pieces > MOST_PIECES:
             raise InputError(f"pieces can be at most {MOST_PIECES}. For more, use cpl.Tree().")
+        require_columns("Switching", self.columns)
 
     def narrowed(
         self, columns: Pairs, pairs: Pairs, searched: Sequence[PolicyClass]

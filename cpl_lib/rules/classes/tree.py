@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpl_lib.rules.classes.base import Pairs, Parameters, PolicyClass, Sieve
+from cpl_lib.rules.classes.positions import require_existing
 from cpl_lib.rules.classes.wording import amount, sides
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.errors import InputError, brief, require_integer
@@ -64,15 +65,24 @@ def merged(node: Node, given: Callable[[float], float]) -> Node:
 
 @dataclass(frozen=True)
 class Tree(PolicyClass):
-    """A tree of at most k leaves, with one dose in each. k = 1 is one dose for everybody.
+    """A decision tree with at most k leaves, and one dose in each leaf.
 
-    Args:
-        columns: The positions of the covariates that it may ask about; by default, all.
+    With k = 1 everybody gets the same dose. By default k is 1, 2, 3, 4, 6 or 8.
 
-    Example, after that of `learn_policy`:
-        >>> tree = cpl.learn_policy(data, **roles, covariates=["skill"], policy_class=cpl.Tree())
-        >>> len(set(tree.predict(data))) <= tree.k
-        True
+    Parameters
+    ----------
+    columns : list of int, optional
+        The positions of the covariates on which the tree may split, as for `Additive`.
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(1000)  # synthetic
+    >>> roles = dict(outcome="earnings", treatment="dose", controls=["contacts"])
+    >>> rules = cpl.Tree()
+    >>> fit = cpl.learn_policy(data, **roles, covariates=["skill"], policy_class=rules)
+    >>> len(set(fit.predict(data))) <= fit.k
+    True
     """
 
     columns: Sequence[int] | None = None
@@ -96,9 +106,10 @@ class Tree(PolicyClass):
         return "Tree"
 
     def _columns(self, d: int) -> Sequence[int]:
-        if self.columns is not None and max(self.columns, default=0) >= d:
-            raise InputError(f"Tree's columns count from 0, so give positions below {d}.")
-        return range(d) if self.columns is None else self.columns
+        if self.columns is None:
+            return range(d)
+        require_existing("Tree's columns", self.columns, d)
+        return self.columns
 
     def vc_bound(self, k: int, d: int) -> int:
         """The largest n with 2^n ≤ C_{k-1} (d n)^(k-1) ((n + k)/k)^k, for Catalan's number C.

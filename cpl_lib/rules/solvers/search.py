@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from cpl_lib.rules.classes.base import PolicyClass, Sieve
 from cpl_lib.rules.classes.switching import Switching
 from cpl_lib.rules.classes.tree import Tree
+from cpl_lib.rules.solvers import uncompiled
 from cpl_lib.rules.solvers.switches import best_switches
 from cpl_lib.rules.solvers.table import Table
 from cpl_lib.rules.solvers.trees import best_trees
@@ -65,8 +67,10 @@ class Maximiser:
     def __init__(self, search: Search, axes: tuple[Axis, ...], complexities: Sequence[int]) -> None:
         self.search = search
         self.sieves = [search.policy_class.sieve(k, axes) for k in sorted(complexities)]
+        self.own_solver = _own_solver(search.policy_class)
+        self.is_compiled = all(hasattr(sieve.forward, "py_func") for sieve in self.sieves)
         self.pools = []
-        for sieve in [] if search.policy_class.jumps else self.sieves:
+        for sieve in [] if self.own_solver else self.sieves:
             count = pool_size(search.effort * min(1, len(sieve.lower) / FULL_POOL_FROM))
             pool = search.policy_class.random(sieve, stream(search.seed, "pool", sieve.k), count)
             self.pools.append(np.clip(snap(pool, 24), sieve.lower, sieve.upper))
@@ -78,7 +82,8 @@ class Maximiser:
 
         The table has a row a person, and is read fastest when they stand in `z_order`.
         """
-        screened = [screen_flips(*pair, table, signs) for pair in zip(self.sieves, self.pools)]
+        pools = self.pools if self.is_compiled else []
+        screened = [screen_flips(*pair, table, signs) for pair in zip(self.sieves, pools)]
         for at, draw in enumerate(draws):
             yield self(table.flipped(signs[at]), *draw, screened=[each[at] for each in screened])
 
@@ -95,8 +100,10 @@ class Maximiser:
         Given the solutions of a `near` table, it only climbs from those. `screened` holds the
         pools' values, if known. Given a number of `nudges`, each solution is polished.
         """
-        if self.search.policy_class.jumps:
+        if self.own_solver:
             return self._jumping(table, near)
+        if not self.is_compiled:
+            return self._uncompiled(table, near)
         from cpl_lib.rules.solvers import compiled  # compiles on first import, so not at start-up
 
         search, solutions = self.search, list[Solution]()
@@ -123,11 +130,22 @@ class Maximiser:
 
     def _jumping(self, table: Table, near: Sequence[Solution]) -> list[Solution]:
         rules, solutions = self.search.policy_class, []
-        solve = next(each for kind, each in OWN_SOLVERS.items() if isinstance(rules, kind))
-        thetas = solve(table, self.sieves, self.search.effort, [each.theta for each in near])
+        thetas = self.own_solver(
+            table, self.sieves, self.search.effort, [each.theta for each in near]
+        )
         for theta, sieve in zip(thetas, self.sieves):
             doses = rules.doses(rules.parameters(theta, sieve), table.x.T)
             solutions.append(Solution(theta, float(table.at(doses).sum()), 0))
+        return solutions
+
+    def _uncompiled(self, table: Table, near: Sequence[Solution]) -> list[Solution]:
+        rules = self.search.policy_class
+        solutions: list[Solution] = []
+        for at, sieve in enumerate(self.sieves):
+            starts = list(self._warm_starts(solutions, sieve))
+            pool = near[at].theta[None] if near else self.pools[at]
+            maximum = uncompiled.maximise(rules, sieve, table, starts, pool, self.search.effort)
+            solutions.append(Solution(*maximum))
         return solutions
 
     def _warm_starts(self, solutions: Sequence[Solution], sieve: Sieve) -> Array:
@@ -138,6 +156,11 @@ class Maximiser:
             if at == len(solutions) or (coarse.k and sieve.k % coarse.k == 0)
         ]
         return np.reshape(starts, (-1, len(sieve.lower)))
+
+
+def _own_solver(rules: PolicyClass) -> Any:
+    """The solver of a built-in class that jumps, or None for any other class."""
+    return next((solver for kind, solver in OWN_SOLVERS.items() if isinstance(rules, kind)), None)
 
 
 def screen_flips(sieve: Sieve, pool: Array, table: Table, signs: Array) -> Array:

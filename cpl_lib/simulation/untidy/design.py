@@ -1,6 +1,6 @@
 """A design of the benchmark: who is in the study, what they get, and what it does to them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -37,22 +37,66 @@ class Truth(NamedTuple):
 
 @dataclass(frozen=True)
 class Design:
-    """Columns whose names start with c are controls, and the rule may use the others.
+    """A data-generating process whose best rule is known, for `run_design`.
 
-    Those that start with an underscore are not observed.
+    In the functions below, `rng` is a NumPy random generator, which must be the only source of
+    randomness.
+
+    Parameters
+    ----------
+    name : str
+        A label for the results. It also enters the seed of the samples.
+    n : int
+        The number of rows in a sample.
+    people : function
+        `people(n, rng)` returns a DataFrame of n units, with numeric columns. A column whose name
+        starts with an underscore is hidden from every method. One named "cluster" gives clusters.
+    dose : function
+        `dose(people, rng)` returns the dose that each unit gets in the data.
+    mean : function
+        `mean(doses, people)` returns each unit's expected outcome at its dose, net of any cost.
+        Higher is better.
+    outcome : function, optional
+        `outcome(means, rng)` returns the observed outcomes. The default adds standard normal noise.
+    mistyped : tuple of (str, float), optional
+        Each pair is a column, and a wrong value that is put in one random row of it.
+    allowed : (float, float), optional
+        The lowest and the highest dose that a rule may give.
+    response : function, optional
+        `response(doses, rng)` returns the outcomes, in place of `outcome`. It is for a design in
+        which the dose alone determines the outcome's distribution.
+    controls : list of str, optional
+        The columns that adjust for confounding, and that our rule may not use. In the benchmark's
+        own designs, these are the columns whose names start with c.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import cpl_lib as cpl
+    >>> design = cpl.simulation.Design(
+    ...     name="a moving peak",
+    ...     n=300,
+    ...     people=lambda n, rng: pd.DataFrame({"age": rng.random(n)}),
+    ...     dose=lambda people, rng: rng.random(len(people)),
+    ...     mean=lambda dose, people: -20 * (dose - people.age) ** 2,
+    ... )
+    >>> list(design.draw(seed=0).columns)
+    ['age', 't', 'y']
     """
 
     name: str
     n: int
     people: Callable[[int, Rng], pd.DataFrame]
     dose: Callable[[Any, Rng], Any]
-    mean: Callable[[Any, Any], Any]  # E[Y(t) | X], of the dose and the people
+    mean: Callable[[Any, Any], Any]
     outcome: Callable[[Array, Rng], Array] = normal()
-    mistyped: tuple[tuple[str, float], ...] = ()  # a column, and what is typed in one of its rows
-    allowed: tuple[float, float] | None = None  # the lowest and highest dose that a rule may give
-    response: Callable[[Array, Rng], Array] | None = None  # Y, where the dose shapes its noise
+    mistyped: tuple[tuple[str, float], ...] = ()
+    allowed: tuple[float, float] | None = None
+    response: Callable[[Array, Rng], Array] | None = None
+    controls: Sequence[str] | None = None
 
     def draw(self, seed: int, n: int | None = None) -> pd.DataFrame:
+        """A sample of n rows, with the observed columns, the dose `t` and the outcome `y`."""
         rng = stream(seed, self.name)
         people = self.people(n or self.n, rng)
         dose = np.asarray(self.dose(people, rng), dtype=float)
@@ -64,11 +108,15 @@ class Design:
         return data
 
     def welfare(self, doses: Any, people: pd.DataFrame) -> float:
+        """The true mean outcome if these people got these doses."""
         return float(np.mean(self.mean(doses, people)))
 
     def truth(self) -> Truth:
-        """The best rule picks among the allowed doses, or else among those that occur, short of
-        the rarest 0.1% at each end."""
+        """The true welfare of the best rule, the status quo and the best constant dose.
+
+        The best rule chooses among the allowed doses. If there is no such limit, it chooses among
+        the doses that occur, without the rarest 0.1% at each end. It sees every column of `people`.
+        """
         rng = stream(0, f"the population of {self.name}")
         people = self.people(POPULATION, rng)
         given = np.array([self.dose(people, rng) for _ in range(10)], dtype=float)
@@ -89,11 +137,20 @@ class Design:
         )
 
 
-def roles(data: pd.DataFrame) -> dict[str, Any]:
-    names = [name for name in data if name not in ("t", "y")]
-    return {
+def controls_by_name(data: pd.DataFrame) -> list[str]:
+    """The benchmark's own designs name their controls with a first letter c."""
+    return [name for name in data if name.startswith("c")]
+
+
+def roles(data: pd.DataFrame, controls: Sequence[str] | None = None) -> dict[str, Any]:
+    """The keywords that tell `learn_policy` what each column of a design's sample is."""
+    controls = controls_by_name(data) if controls is None else list(controls)
+    keywords = {
         "outcome": "y",
         "treatment": "t",
-        "covariates": [name for name in names if not name.startswith("c")],
-        "controls": [name for name in names if name.startswith("c")],
-    } | ({"cluster": CLUSTER} if CLUSTER in names else {})
+        "covariates": [name for name in data if name not in ("t", "y", *controls)],
+        "controls": controls,
+    }
+    if CLUSTER in data:
+        keywords["cluster"] = CLUSTER
+    return keywords

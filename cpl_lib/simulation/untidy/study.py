@@ -1,12 +1,13 @@
 """The default rule against its rivals, and its intervals' coverage. Outcomes are synthetic."""
 
 import functools
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from cpl_lib.learn import learn_policy
 from cpl_lib.simulation.harness import Study, value_errors
 from cpl_lib.simulation.untidy import confirmation, development, hard, literature, rivals
-from cpl_lib.simulation.untidy.design import Truth, roles
+from cpl_lib.simulation.untidy.design import Design, Truth, roles
 from cpl_lib.support import places
 from cpl_lib.support.errors import require_integer
 
@@ -57,21 +58,31 @@ def truth_of(name: str) -> Truth:
 
 
 def repeat(case: Case, seed: int) -> dict[str, float]:
-    """One method on one sample. Welfare is measured in shares of the status quo's regret."""
-    design, truth = DESIGNS[case.design], truth_of(case.design)
+    return measure(DESIGNS[case.design], truth_of(case.design), case, seed, {})
+
+
+def measure(
+    design: Design, truth: Truth, case: Case, seed: int, settings: Mapping[str, Any]
+) -> dict[str, float]:
+    """One method on one sample. Welfare is measured in shares of the status quo's regret.
+
+    `settings` are further keywords for `learn_policy`.
+    """
     seed = 10_000 * seed + case.repetition
-    data, unit, fit = design.draw(seed), truth.best - truth.status_quo, None
+    data = design.draw(seed)
+    fit = None
     if case.method == OURS:
-        fit = learn_policy(
-            data, **roles(data), allowed_doses=design.allowed, seed=seed, n_jobs=1, progress=False
-        )
+        keywords = {**roles(data, design.controls), "allowed_doses": design.allowed, **settings}
+        fit = learn_policy(data, **keywords, seed=seed, n_jobs=1, progress=False)
     rule = rivals.learn(case.method, data, seed, design.allowed) if fit is None else fit.predict
-    welfare = design.welfare(rule(truth.people), truth.people)
-    row = {"regret": truth.best - welfare}
+
+    row = {"regret": truth.best - design.welfare(rule(truth.people), truth.people)}
     if fit is not None:
-        welfare = design.welfare(rule(truth.crowd), truth.crowd)
         row["constant_regret"] = truth.best - truth.constant
+    if fit is not None and fit.evaluation is not None:
+        welfare = design.welfare(rule(truth.crowd), truth.crowd)
         row |= value_errors(fit.value, welfare, truth.crowds_status_quo, truth.crowds_constant)
+    unit = truth.best - truth.status_quo
     return {name: value / unit for name, value in row.items()}
 
 

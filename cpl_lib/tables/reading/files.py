@@ -69,24 +69,46 @@ def read_table(
     text_columns: Sequence[str] = (),
     number_columns: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """A file as a DataFrame. Each option is worked out from the file unless it is given.
+    """Read a data file into a DataFrame.
 
-    What is left out or guessed comes as a warning, and in `attrs["reading_notes"]`.
+    Each option is worked out from the file unless you give it. Anything that was guessed or left
+    out is reported as a warning, and kept in the table's `attrs["reading_notes"]`. docs/files.md
+    lists the formats, and explains each guess.
 
-    Args:
-        path: A file in any format of docs/files.md.
-        encoding, delimiter, decimal: Of a text file.
-        header_row, last_row: Counting from 1. `header_row=0` says that there are no names.
-        sheet: Of a workbook; or the file in an archive, or the data frame in R's workspace.
-        value_labels: Whether labelled codes become their labels.
-        max_megabytes: A larger file is refused.
-        dash: Whether a lone dash is "zero" or "missing".
-        text_columns, number_columns: Columns to read so, whatever they look like.
+    Parameters
+    ----------
+    path : str or Path
+        The file, such as a CSV file, a workbook, or a Stata, SPSS, SAS or R data file.
+    encoding, delimiter : str, optional
+        The encoding of a text file, and the character that separates its columns.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    header_row : int, optional
+        The row that holds the columns' names, counting from 1. Give 0 if there are no names.
+    sheet : str, optional
+        The sheet of a workbook, the file in an archive, or the data frame in an R workspace.
+    value_labels : bool, default True
+        Whether labelled codes are replaced by their labels.
+    max_megabytes : float, optional
+        A larger file is refused.
+    last_row : int, optional
+        The last row to read, counting from 1.
+    dash : {"zero", "missing"}, optional
+        What a cell that holds only a dash means.
+    text_columns, number_columns : list of str, optional
+        Columns to read as text, or as numbers, whatever they look like.
 
-    Example, after that of `learn_policy`:
-        >>> data.to_csv("people.csv", sep=";", decimal=",", index=False)
-        >>> cpl.read_table("people.csv").shape
-        (1000, 5)
+    Returns
+    -------
+    DataFrame
+
+    Examples
+    --------
+    >>> import cpl_lib as cpl
+    >>> data = cpl.course.example.draw(100)  # synthetic
+    >>> data.to_csv("people.csv", sep=";", decimal=",", index=False)
+    >>> cpl.read_table("people.csv").shape
+    (100, 5)
     """
     require_choice("decimal", decimal, [None, ".", ","])
     require_choice("dash", dash, [None, "zero", "missing"])

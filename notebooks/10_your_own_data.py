@@ -188,7 +188,7 @@ Markdown(own_data.reading_of(fit))
 # **Policy value**
 #
 # - *Welfare* and the two *gains* are the held-out estimates defined above.
-# - *Measured on* gives the number of folds and the complexity of each fold's rule. Its "window" is
+# - *Measured on* gives the number of folds and the complexity of each fold's rule. It also gives
 #   the bandwidth of the score that estimates the value.
 # - *An unmeasured confounder* says how strong an omitted variable would have to be to account for
 #   the whole gain over the status quo. A strength of 5% means that the variable explains 5% of the
@@ -200,13 +200,13 @@ Markdown(own_data.reading_of(fit))
 # - *Method* says which search ran: the default ("adaptive"), or the paper's grid.
 # - *Chosen* gives the selected $k$ and $h$. With $k = 0$, every unit gets the same dose.
 # - *Chosen by* names the criterion that compared the $(h, k)$ pairs. Its folds are separate from
-#   those of *Measured on*. The "price on complexity" is a penalty that favours the simpler of two
-#   rules that perform alike.
+#   those of *Measured on*. The penalty for complexity favours the simpler of two rules that
+#   perform alike.
 # - *Score* and *Kernel* describe the score that the rule was fitted to.
 # - *Class* is the rule's functional form. `Additive` is a sum of piecewise-linear functions, one
 #   for each covariate, with up to $k$ segments each. `Interacting` adds terms for pairs of
 #   covariates.
-# - *Grid* counts the $(h, k)$ pairs, or "cells", that were tried. *Solver* names the optimiser;
+# - *Grid* counts the $(h, k)$ pairs that were tried. *Solver* names the optimiser, and
 #   "multistart" is local optimisation from several starting points.
 #
 # **Nuisances and overlap**
@@ -344,7 +344,7 @@ run.show(
 # %% tags=["lesson"]
 if file is None and fit.evaluation:
     gain = "gain over the status quo"
-    curve = cpl.practice.constant_dose_curve(fit.choice.scores, fit.choice.window)
+    curve = cpl.practice.constant_dose_curve(fit.choice.scores, fit.choice.overlap_bandwidth)
     as_if_fixed = cpl.evaluate_policy(fit.policy, data, **roles, seed=seed, n_jobs=n_jobs)
     peak_gain = curve.welfare.max() - data.employment.mean()
     estimates = {

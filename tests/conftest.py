@@ -1,5 +1,6 @@
 import gc
 import os
+import pickle
 from dataclasses import replace
 
 os.environ.update(CPL_OFFLINE="1", CPL_PROGRESS="off", MPLBACKEND="Agg")
@@ -91,6 +92,21 @@ def shared_nuisances(shared, monkeypatch):
 
 
 @pytest.fixture
+def shared_searches(shared, monkeypatch):
+    """For tests that repeat one another's calls: the default's search runs once for each call."""
+    remembered = joblib.Memory(shared / "searches", verbose=0).cache(MAP, ignore=["self"])
+
+    def map_tasks(self, label, function, tasks):
+        try:
+            joblib.hash(tasks)
+        except pickle.PicklingError:  # a class or a function that the test itself defines
+            return MAP(self, label, function, tasks)
+        return remembered(self, label, function, tasks)
+
+    monkeypatch.setattr(workers.Workers, "map", map_tasks)
+
+
+@pytest.fixture
 def run_cells(tmp_path, monkeypatch):
     """Runs a notebook's code cells in this process, and returns its variables."""
     monkeypatch.setenv("CPL_OUT", str(tmp_path))
@@ -112,7 +128,7 @@ def run_cells(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def run_quickly(run_cells, shared, monkeypatch):
+def run_quickly(run_cells, shared, shared_searches, monkeypatch):
     """Runs a notebook's cells with `quick` set, and then its solutions, which it counts.
 
     The releases' notebooks do much the same work, so all such runs of a session share a cache.
@@ -120,8 +136,6 @@ def run_quickly(run_cells, shared, monkeypatch):
     shared = shared / "notebooks"
     monkeypatch.setenv("CPL_CACHE", str(shared))
     monkeypatch.setattr(workers.Workers.__init__, "__defaults__", (-1, shared, True, None))
-    remembered = joblib.Memory(shared, verbose=0).cache(MAP, ignore=["self"])
-    monkeypatch.setattr(workers.Workers, "map", lambda *task: remembered(*task))
 
     def run(notebook, solve=True):
         scope = run_cells(notebook, quick=True)

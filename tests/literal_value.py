@@ -23,7 +23,7 @@ class Rows:
     e: np.ndarray  # e_i
     curves: np.ndarray  # m̂_i on GRID
     fold: np.ndarray  # ℓ
-    constant: np.ndarray  # c_i
+    constant: np.ndarray  # t̄_i
     stratum: np.ndarray  # the predicted dose, from 0 to 47
     shares: np.ndarray  # each stratum's distribution of doses on LATTICE
     survey_weight: np.ndarray | None = None
@@ -103,15 +103,15 @@ def noise_variance(rows):
     """σ²."""
     if rows.cluster is None and rows.survey_weight is None:
         return rows.e.var()
-    d = rows.contributions(rows.e * (rows.t - rows.t.mean()))  # d_c
+    d = rows.contributions(rows.e * (rows.t - rows.t.mean()))  # ũ_c
     return max(rows.e.var(), rows.n * sum(d**2) / rows.t.var())
 
 
 def row_variances(rows):
-    """v_i."""
-    beta = np.polyfit(rows.t, rows.e**2 / np.mean(rows.e**2), 1)[0]  # β
+    """σ_i²."""
+    gamma = np.polyfit(rows.t, rows.e**2 / np.mean(rows.e**2), 1)[0]  # γ
     rho = cluster_ratio(rows, rows.e)
-    growth = [max(1 + beta * (t - rows.t.mean()), 1) for t in rows.t]
+    growth = [max(1 + gamma * (t - rows.t.mean()), 1) for t in rows.t]
     return rows.e.var() * np.array(growth) / (1 + rho)
 
 
@@ -182,7 +182,7 @@ class Prior:
 
     def __init__(self, rows, rule):
         self.rule = rule
-        self.x = rows.stratum / 47  # x_i
+        self.x = rows.stratum / 47  # T̂_i
         self.mass = point_mass(rows)
         self.s_y = rows.y.std()
         self.s_t = dose_scale(rows)
@@ -263,15 +263,15 @@ class Value:
             a = rows.mean([wanted[i] - w[i] * self.observed[i] for i in range(n)])
             return self.sigma2 / n * rows.mean(w**2) + sum(a[BROAD:] ** 2)
 
-        # Step 1: the bandwidth.
+        # The bandwidth.
         h_0 = smallest_bandwidth(rows)
         h = min((min(1.3**j * h_0, 1) for j in range(11)), key=mean_squared_error)
         w = start(h)
 
-        # Step 2: balancing.
+        # Balancing.
         b = 0
         for fold, gram in zip(self.folds, self.grams):
-            share = sum(rows.omega[fold]) / n  # s_ℓ
+            share = sum(rows.omega[fold]) / n  # q_ℓ
             a_fold = sum(rows.omega[i] * (wanted[i] - w[i] * self.observed[i]) for i in fold) / n
             b_fold = np.linalg.solve(gram / share + self.identity, a_fold)
             for i in fold:
@@ -288,7 +288,7 @@ class Value:
         total = sum(rows.omega[i] * tilt(rows, i) * self.observed[i] * rows.e[i] for i in range(n))
         mu = covariance @ total / self.sigma2  # μ
         root = np.linalg.cholesky(covariance)
-        # The maximum is over GRID. The distinct constants c_i follow it.
+        # The maximum is over GRID. The distinct constants t̄_i follow it.
         constants, counts = np.unique(rows.constant, return_counts=True)
         doses = np.concatenate([GRID, constants])
         predicted = rows.mean([rows.m(i, doses) for i in range(n)])  # E_n[m̂_i(t)]
@@ -306,11 +306,11 @@ class Value:
     def row(self, terms, g, regret=0.0):
         """The estimate, its standard error, and the ends of its interval."""
         rows = self.rows
-        count = len(rows.clusters)  # C
+        count = len(rows.clusters)  # N
         estimate = rows.mean(terms.psi) - regret / 2
         u = rows.contributions(terms.psi)  # u_c
         sandwich = count / (count - 1) * sum(u**2)  # V
-        modelled = sum(row_variances(rows) * rows.omega**2 * terms.w**2) / rows.n**2  # V_0
+        modelled = sum(row_variances(rows) * rows.omega**2 * terms.w**2) / rows.n**2  # V_min
         se = math.sqrt(max(sandwich, modelled) + sum(terms.b**2) + g**2 + regret**2 / 4)
         nu = 3 * sum(u**2) ** 2 / sum(u**4)  # ν
         nu = max(min(nu, count - 1), 3)

@@ -1,5 +1,6 @@
 """The docs against the product."""
 
+import ast
 import dataclasses
 import doctest
 import inspect
@@ -12,7 +13,7 @@ import pytest
 from helpers import ROOT, anchor, toy
 
 import cpl_lib as cpl
-from cpl_lib.app import chapters, cli, pages, pdf, references, report, report_numbers, runner
+from cpl_lib.app import api, chapters, cli, pages, pdf, references, report, report_numbers, runner
 from cpl_lib.practice.search.settings import Settings
 from cpl_lib.replication import headline, specifications
 from cpl_lib.simulation import findings, theorem_tests, theorems, variants
@@ -177,40 +178,73 @@ def test_the_reports_words_on_the_theorems_fit_its_numbers(q):
     assert found["bound_over_bias"]["printed"] < 1 < found["bound_over_bias"]["derivative"]
 
 
-def test_the_reference_names_everything_public():
-    names = [*cpl.__all__, *inspect.signature(cpl.learn_policy).parameters]
-    names += [field.name for field in dataclasses.fields(Settings)]
-    names += [each for notebook in chapters.EVERY for each in runner.parameters_of(notebook)]
-    documented = set(re.findall(r"`(\w+)", TEXT[ROOT / "docs" / "reference.md"]))
-    assert set(names) - documented == {"data", "further"}
+def test_the_reference_names_every_notebook_parameter():
+    names = {each for notebook in chapters.EVERY for each in runner.parameters_of(notebook)}
+    assert names <= set(re.findall(r"`(\w+)", TEXT[ROOT / "docs" / "reference.md"]))
 
 
-FUNCTIONS = [each for name in cpl.__all__ if inspect.isfunction(each := getattr(cpl, name))]
+def test_the_api_reference_has_every_public_name():
+    assert {name for name in api.NAMES if "." not in name} == set(cpl.__all__)
 
 
-@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda each: each.__name__)
-def test_a_public_functions_docstring_has_its_parameters_and_an_example(function):
-    about, _, example = inspect.getdoc(function).partition("Example")
-    named = " ".join(re.findall(r"`\w+`|^ {4}[\w, ]+:", about, re.MULTILINE))
-    assert set(inspect.signature(function).parameters) <= set(re.findall(r"\w+", named))
-    assert ">>>" in example
+def documented_parameters(thing):
+    """The names that begin an entry under the docstring's "Parameters" or "Other Parameters"."""
+    sections = re.split(r"^(.+)\n-{4,}\n", inspect.getdoc(thing), flags=re.MULTILINE)
+    entries = [text for title, text in zip(sections[1::2], sections[2::2]) if "Parameters" in title]
+    lines = re.findall(r"^\**([\w, ]+?)(?: :|$)", "\n".join(entries), re.MULTILINE)
+    return {name for line in lines if line[0] != " " for name in line.split(", ")}
+
+
+@pytest.mark.parametrize("name", api.NAMES)
+def test_a_public_docstring_has_its_parameters_its_result_and_an_example(name):
+    thing = api.public_object(name)
+    assert ">>> import cpl_lib as cpl" in thing.__doc__
+    assert inspect.isclass(thing) or "Returns\n" in thing.__doc__
+    if name in api.NOT_CONSTRUCTED:
+        return
+    parameters = set(inspect.signature(thing).parameters)
+    if name == "learn_policy":
+        parameters |= {field.name for field in dataclasses.fields(Settings)}
+        parameters -= {"further", "judge", "wild"}  # docs/reference.md has the earlier names
+    assert documented_parameters(thing) == parameters
+
+
+def test_each_public_method_of_a_fit_documents_its_parameters():
+    methods = {name: each for name, each in vars(cpl.PolicyFit).items() if name[0] != "_"}
+    for name, each in methods.items():
+        if inspect.isfunction(each):
+            assert documented_parameters(each) == set(inspect.signature(each).parameters) - {"self"}
+        elif isinstance(each, property):
+            assert each.__doc__, name
 
 
 @pytest.mark.slow
-def test_the_docstrings_examples_run(tmp_path, monkeypatch):
+@pytest.mark.parametrize("name", [*api.NAMES, "method"])
+def test_a_docstrings_example_runs_on_its_own(name, tmp_path, monkeypatch, shared_searches):
     monkeypatch.chdir(tmp_path)
-    text = "\n".join(each.__doc__ for each in [cpl.learn_policy, *FUNCTIONS, cpl.method])
-    examples = doctest.DocTestParser().get_doctest(text, {}, "docstrings", None, 0)
-    failed, tried = doctest.DocTestRunner().run(examples)
-    assert failed == 0 and tried > 20
+    example = doctest.DocTestParser().get_doctest(
+        api.public_object(name).__doc__, {}, name, None, 0
+    )
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert failed == 0 and tried >= 3
+
+
+@pytest.mark.slow
+def test_the_outcome_models_snippet_selects_the_planted_terms(capsys):
+    (snippet,) = re.findall(r"```python\n(.*?)```", TEXT[ROOT / "docs/outcome-model.md"], re.DOTALL)
+    exec(snippet, {})
+    assert "constant × smooth (0,)" in capsys.readouterr().out
 
 
 def test_the_papers_map_names_real_code_and_tests():
-    tests = "".join(path.read_text("utf-8") for path in ROOT.glob("tests/**/*.py"))
+    modules = [ast.parse(path.read_bytes()) for path in ROOT.glob("tests/**/test_*.py")]
+    tests = {
+        node.name for each in modules for node in each.body if isinstance(node, ast.FunctionDef)
+    }
     rows = re.findall(r"`([\w.]+)` \| `(test_\w+)`", TEXT[ROOT / "docs" / "paper-map.md"])
     assert len(rows) > 20
     for code, test in rows:
-        assert pkgutil.resolve_name(f"cpl_lib.{code}") and f"def {test}(" in tests
+        assert pkgutil.resolve_name(f"cpl_lib.{code}") and test in tests
 
 
 def test_the_commands_parse():

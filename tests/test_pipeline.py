@@ -12,7 +12,7 @@ from studies import SMALL, best, bump, learn, miss, study
 
 import cpl_lib as cpl
 from cpl_lib.method import CURVE_DOSES
-from cpl_lib.practice.nuisances.propensity import window
+from cpl_lib.practice.nuisances.dose_strata import trapezoid_kernel
 
 
 def words(fit):
@@ -162,7 +162,7 @@ def test_the_weights_of_a_given_density_follow_their_formula():
     stretch = (dose.from_unit(scores.t + step) - dose.from_unit(scores.t - step)) / (2 * step)
     np.testing.assert_allclose(scores.density, people.f * stretch, rtol=1e-5)
     for at in (0.0, 0.3, 0.6):
-        literal = window((scores.t - at) / 0.08) / scores.density
+        literal = trapezoid_kernel((scores.t - at) / 0.08) / scores.density
         found = scores.weights(np.full(scores.n, at), 0.08)
         np.testing.assert_allclose(found, literal / literal.mean(), rtol=0.02)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode, v4
 
-from cpl_lib.app import cells, outputs, pages, runner, slides
+from cpl_lib.app import api, cells, outputs, pages, runner, slides
 from cpl_lib.app.chapters import DECKS, EVERY, FINDING, PARTS
 from cpl_lib.support import places
 from cpl_lib.support.errors import InputError, require_choice
@@ -62,8 +62,8 @@ def gather(
 
         return keep
 
-    sources = {}
-    for page in (each for each in PAGES if each.endswith(".md")):
+    sources = api.sources()
+    for page in (each for each in PAGES if each.endswith(".md") and each != api.INDEX):
         text = report if report and page == REPORT else (ROOT / page).read_text("utf-8")
         sources[page] = cells.unlink(text, keeps(page)).encode()
     for figure, name in REPORT_FIGURES.items():

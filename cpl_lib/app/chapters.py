@@ -1,5 +1,7 @@
 """The notebooks and the docs, in the order of reading."""
 
+from cpl_lib.app import api
+
 TOUR, THEORY, FINDING, OWN_DATA = "00_tour", "05b_theory", "07b_robustness", "10_your_own_data"
 ONE_PAGE = "05c_one_page"
 STEPS = [
@@ -38,7 +40,9 @@ PARTS = {
     "Further": _notebooks(*FURTHER) + _docs("your-data", "files", "real-studies", "extending"),
     "For study": _docs("notation", "references", "teaching") + list(DECKS),
     "Manual": [
-        *_docs("method", "default", "outcome-model", "paper-map", "reference", "performance"),
+        *_docs("method", "default", "outcome-model", "paper-map"),
+        api.INDEX,
+        *_docs("reference", "performance"),
         "data/README.md",
         "CONTRIBUTING.md",
     ],

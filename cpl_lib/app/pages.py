@@ -26,7 +26,13 @@ from cpl_lib.support.writing import write_atomically
 
 TEMPLATES = Path(__file__).with_name("templates")
 SETTINGS: dict[str, Any] = {
-    "extensions": ["myst_nb"],
+    "extensions": ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"],
+    "default_role": "code",  # in docstrings, as in Markdown, one backtick marks code
+    "add_module_names": False,
+    "autodoc_member_order": "bysource",
+    "autodoc_typehints": "none",  # the docstrings give the types in words
+    "napoleon_use_ivar": True,
+    "napoleon_use_param": False,  # so that parameters that share an entry stay together
     "nb_execution_mode": "off",
     "nb_render_markdown_format": "myst",
     "nb_code_prompt_show": "Show the code",

@@ -23,10 +23,10 @@ class Findings:
     # The rule may rest on extrapolation.
     weak_overlap: Sequence[str] = ()
     edge_of_range: Sequence[str] = ()
+    # The data may have been read otherwise than the user meant.
+    reading: Sequence[str] = ()
     # A wider search might find a better rule.
     search: Sequence[str] = ()
-    # Something was changed when the data were read.
-    reading: Sequence[str] = ()
 
     def in_order(self) -> list[str]:
         return [warning for kind in fields(self) for warning in getattr(self, kind.name)]

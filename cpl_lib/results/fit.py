@@ -43,7 +43,7 @@ class PolicyFit:
 
     Attributes
     ----------
-    settings
+    settings : Settings
         The settings that the search used.
     dropped : int
         The number of rows that were left out for missing values or a weight of zero.

@@ -11,7 +11,7 @@ from cpl_lib.practice.nuisances.smooth.component import Component
 from cpl_lib.practice.nuisances.smooth.dose_bases import DoseBases
 from cpl_lib.practice.nuisances.smooth.ensemble import Member, SmoothModel
 from cpl_lib.practice.nuisances.smooth.kernel_features import KernelFeatures
-from cpl_lib.practice.nuisances.smooth.noise import Clipping, Frequency, Noise
+from cpl_lib.practice.nuisances.smooth.noise import Clipping, ExtensiveMargin, Noise
 from cpl_lib.practice.nuisances.smooth.surface import Surface, Term
 
 # The old names, and today's.
@@ -83,8 +83,10 @@ def _noise(old: Any) -> Noise:
         "clipping": Clipping(old.limit, old.inside),
         "cluster_variance_ratio": vars(old).get("between", 0.0),
     }
-    if isinstance(old, Frequency):
-        return Frequency(**shared, threshold=vars(old)["edge"], group_means=vars(old)["means"])
+    if isinstance(old, ExtensiveMargin):
+        return ExtensiveMargin(
+            **shared, threshold=vars(old)["edge"], group_means=vars(old)["means"]
+        )
     return Noise(**shared)
 
 

@@ -6,7 +6,7 @@ import nbformat
 import pytest
 from browser import SETTLE, faults, offline_page
 
-from cpl_lib.app import cells, cli, pages, runner, solutions
+from cpl_lib.app import api, cells, cli, pages, runner, solutions
 from cpl_lib.app.chapters import DECKS, EVERY, PARTS, STEPS
 from cpl_lib.support.errors import NotebookError
 
@@ -26,7 +26,8 @@ def book(tmp_path_factory):
 @pytest.mark.slow
 @pytest.mark.parametrize("step", [7, pytest.param(1, marks=pytest.mark.thorough)])
 def test_the_pages_read_offline_on_a_desktop_and_a_phone(book, step):
-    names = ["index.md", *(name for part in PARTS.values() for name in part)][::step]
+    names = ["index.md", *(name for part in PARTS.values() for name in part)]
+    names = [*names, *(f"api/{name}.rst" for name in api.NAMES)][::step]
     with offline_page() as page:
         found = {name: faults(page, (book / name).with_suffix(".html")) for name in names}
     assert {name: each for name, each in found.items() if each} == {}
@@ -46,6 +47,15 @@ def test_every_figure_and_computed_sentence_is_on_its_page(book):
             r"(?:\b[a-z]+ ){4}", " | ".join(d.get("text/markdown", "") for d in shown)
         ):
             assert words in prose
+
+
+@pytest.mark.slow
+def test_each_public_name_has_a_page_with_its_docstring(book):
+    for name in api.NAMES:
+        page = (book / "api" / f"{name}.html").read_text("utf-8")
+        assert "Examples" in page and 'class="sig-name' in page, name
+    for name, words in {"learn_policy": "end_correction", "PolicyFit": "frontier"}.items():
+        assert words in (book / "api" / f"{name}.html").read_text("utf-8")
 
 
 @pytest.mark.slow

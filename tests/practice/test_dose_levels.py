@@ -52,7 +52,7 @@ def test_a_trial_with_a_few_arms_gets_each_persons_best_arm_and_its_value(arms, 
 
 def test_a_rule_that_falls_between_a_few_doses_points_to_levels():
     fit = cpl.learn_policy(trial([0, 1, 2, 5, 10], hill, 200), **ROLES, policy_class=cpl.Additive())
-    assert any("dose_levels can keep a learned rule to the 5 doses" in w for w in fit.warnings)
+    assert any("set dose_levels to the 5 doses" in w for w in fit.warnings)
 
 
 def test_levels_that_double_are_all_within_reach():

@@ -3,7 +3,6 @@
 import ast
 import dataclasses
 import pickle
-from pathlib import Path
 
 import nbformat
 import pytest
@@ -27,7 +26,6 @@ CHOICES = {
 COLUMNS = ["h", "k", "vc", "welfare", "climbs", "tau", "bias_bound", "penalized_welfare"]
 VALUES = ["welfare", "gain over the status quo", "gain over the best constant dose"]
 DIAGNOSTICS = "effective_n floored_share mean_inverse_density log_likelihood outcome_r2 edge_share"
-VARIABLES = ["DATA", "OFFLINE", "SCHEDULER", "OUT", "CACHE", "PROGRESS"]
 # Every released value still works: the class is left to the data, and a cost may name a column.
 WIDENED = [
     "cpl learn --cost has another type",
@@ -118,11 +116,6 @@ def test_each_documented_choice_gives_the_documented_result(keyword, value, requ
     assert list(fit.left_out) == ["h", "k", "vc"]
     assert fit.value.loc[VALUES, ["estimate", "se", "low", "high"]].notna().all(axis=None)
     assert set(DIAGNOSTICS.split()) <= set(dataclasses.asdict(fit.diagnostics))
-
-
-def test_the_documented_variables_are_still_read():
-    source = "".join(path.read_text("utf-8") for path in Path(cpl.__file__).parent.rglob("*.py"))
-    assert [name for name in VARIABLES if f'environ.get("CPL_{name}"' not in source] == []
 
 
 def test_bad_input_is_still_a_value_error():

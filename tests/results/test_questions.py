@@ -132,7 +132,7 @@ def test_the_report_draws_first_what_the_rule_depends_on_and_a_frontier_if_it_ha
     monkeypatch.setattr(run, "show", lambda figure, alt: shown.append(figure.axes[0]))
     own_data.show_groups(run, fit)
     own_data.show_frontier(run, fit)
-    assert [ax.get_ylabel() for ax in shown] == ["region (people)", "age (people)"]
+    assert [ax.get_ylabel() for ax in shown] == ["region (rows)", "age (rows)"]
     np.testing.assert_array_equal(shown[0].lines[0].get_xdata(), fit.groups("region").estimate)
 
 

@@ -133,7 +133,7 @@ class Balance:
         """The weights after the ridge adjustment, and the total imbalance that then remains.
 
         In a fold with the share s of the rows, the imbalance a becomes (G/s + I)⁻¹ a. Dividing by
-        s balances each fold as if it had all the rows, because the folds' noise averages out.
+        s lowers the ridge penalty, since the folds' average has the precision of the whole sample.
         """
         weights = kernel_weights.copy()
         identity = np.eye(self.grams.shape[1])

@@ -21,7 +21,7 @@ Read the modules in this order:
     surface           terms, their design matrix, and predictions from their coefficients
     evidence          ridge penalties that maximise the marginal likelihood
     noise             heteroskedastic, heavy-tailed and clustered errors
-    gaussian_process  a second model, in which all the columns interact
+    gaussian_process  a further component, in which all the columns interact
     ensemble          the average of several models, and its refits on other rows
 
 `splines` and `kernel_features` hold the two families of basis functions.

@@ -11,7 +11,8 @@ from cpl_lib.practice.nuisances.smooth.dose_bases import HIGH_FREQUENCIES
 from cpl_lib.practice.nuisances.smooth.surface import Design, Term
 from cpl_lib.support.arrays import Array
 
-# Each factor of the dose, and the kinds of basis in one column that it may multiply.
+# Each factor of the dose, and the kinds of basis in one column that it may multiply. Listing the
+# kind "constant" makes the factor a candidate on its own.
 ONE_COLUMN_TERMS = {
     "constant": ("linear", "smooth", "rough"),
     "shift": ("linear", "smooth", "rough"),
@@ -29,7 +30,7 @@ PRODUCT_FACTORS = (*TENSOR_FACTORS, "smooth curve")
 NEW_TERMS = 12  # the most that one round adds
 MOST_ACTIVE_COLUMNS = 8  # all pairs among this many columns are candidates
 MOST_ROUGH_COLUMNS = 32  # with more columns than this, only the active ones get a rough basis
-SCREENED_PRODUCTS = 3  # for each factor, the further pairs that are found among all the columns
+SCREENED_PRODUCTS = 3  # with more columns, each factor also gets this many of all the products
 
 # Penalties, in units of log evidence.
 HIGH_FREQUENCY_PENALTY = 2.0  # even a faint wiggle in the shared curve would move its peak
@@ -62,8 +63,8 @@ class Screened(NamedTuple):
 def inclusion_penalty(term: Term, column_count: int) -> float:
     """The gain in log evidence that a term needs in order to stay in the model.
 
-    For a term in j of the d columns this is (1 + j log 2d) / 2. It grows with the number of similar
-    candidates, as in the extended BIC, because the best of many will fit by chance.
+    For a term in j of the d columns this is (1 + j log 2d) / 2. It grows with the number of
+    columns, as in the extended BIC, because the best of many candidates will fit by chance.
     """
     if term.factor in HIGH_FREQUENCIES:
         return HIGH_FREQUENCY_PENALTY
@@ -102,20 +103,20 @@ def best_candidates(
     """
     names = _available_factors(design, menu)
     factors = np.hstack([design.factor(name) for name in names])
-    factor_of_column = np.repeat(names, [design.factor(name).shape[1] for name in names])
+    factor_names = np.repeat(names, [design.factor(name).shape[1] for name in names])
     factors_times_residuals = factors * weighted_residuals[:, None]
     squared_factors = (factors * root_weights[:, None]) ** 2
 
     screened = []
     for basis, allowed in _candidate_bases(design, menu, present, weighted_residuals).items():
-        # One product serves all the factors, so no candidate's regressors are ever formed.
+        # One matrix multiplication gives every factor's moments, without forming any regressors.
         moments = factors_times_residuals.T @ design.bases[basis]
         squared_norms = squared_factors.T @ design.bases[basis] ** 2
         for name in allowed:
             term = Term(name, basis)
             if name not in names or term in present:
                 continue
-            own = factor_of_column == name
+            own = factor_names == name
             gain, variance = _approximate_gain(moments[own], squared_norms[own], noise_variance)
             penalty = inclusion_penalty(term, design.bases.z.shape[1])
             screened.append(Screened(term, gain - penalty, variance))
@@ -143,9 +144,8 @@ def _candidate_bases(
     candidates: dict[Basis, Collection[str]] = {}
 
     for kind, columns in _columns_by_kind(allows_spline, active, menu).items():
-        factors = [name for name, kinds in ONE_COLUMN_TERMS.items() if kind in kinds]
         for column in columns:
-            candidates[Basis(kind, (column,))] = factors
+            candidates[Basis(kind, (column,))] = _factors_for(kind)
 
     for pair in combinations(sorted(active), 2):
         candidates[Basis("linear", pair)] = PRODUCT_FACTORS
@@ -161,19 +161,27 @@ def _candidate_bases(
             for pair in _strongest_products(signal, design.bases.standardised):
                 candidates[Basis("linear", pair)] = PRODUCT_FACTORS
 
-    candidates[CONSTANT] = ("unshifted curve",)
+    candidates[CONSTANT] = ["unshifted curve", *_factors_for(CONSTANT.kind)]
     return candidates
+
+
+def _factors_for(kind: str) -> list[str]:
+    return [name for name, kinds in ONE_COLUMN_TERMS.items() if kind in kinds]
 
 
 def _columns_by_kind(allows_spline: Array, active: list[int], menu: Menu) -> dict[str, list[int]]:
     """For each kind of basis in one column, the columns for which this round tries it."""
     every_column = list(range(len(allows_spline)))
     spline_columns = np.flatnonzero(allows_spline).tolist()
-    columns = {"linear": every_column, "smooth": spline_columns}
-    if menu.flexible:
-        few_columns = len(every_column) <= MOST_ROUGH_COLUMNS
-        columns["rough"] = [each for each in spline_columns if few_columns or each in active]
-    return columns
+    few_columns = len(every_column) <= MOST_ROUGH_COLUMNS
+    rough_columns = [each for each in spline_columns if few_columns or each in active]
+    special_cases = {
+        "linear": every_column,
+        "rough": rough_columns if menu.flexible else [],
+        CONSTANT.kind: [],
+    }
+    kinds = [kind for listed in ONE_COLUMN_TERMS.values() for kind in listed]
+    return {kind: special_cases.get(kind, spline_columns) for kind in kinds}
 
 
 def _active_columns(present: Collection[Term], column_count: int) -> list[int]:

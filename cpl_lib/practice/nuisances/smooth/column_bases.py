@@ -1,4 +1,4 @@
-"""Functions of the covariates and controls: the factor b_g(z) of each term."""
+"""Functions of the covariates and controls: the basis b_g(z) of each term."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,7 +17,13 @@ from cpl_lib.tables.columns import Axis
 SMOOTH_SCALES = ORDERS[:4] ** -1.5
 ROUGH_SCALES = ORDERS**-0.75
 TENSOR_SPLINES = 3  # from each of the two columns of a tensor product
-EXTRAPOLATION = 0.2  # the model is flat beyond this share of the range, outside the range
+EXTRAPOLATION = 0.2  # every basis except "raw" is constant beyond this distance outside [0, 1]
+# The Gaussian process's kinds of basis, and the kernel that each comes from.
+KERNEL_OF_KIND = {
+    f"{kernel} {group}": kernel
+    for kernel in ("level", "effect")
+    for group in ("linear", "leading", "trailing")
+}
 SMALLEST_SPREAD = 0.05  # on [0, 1]; it stops a rare dummy from becoming huge when standardised
 
 
@@ -30,8 +36,7 @@ class Basis(NamedTuple):
     @property
     def kernel(self) -> str | None:
         """For the Gaussian process's features, the name of their kernel. Otherwise None."""
-        first_word = self.kind.split()[0]
-        return first_word if first_word in ("level", "effect") else None
+        return KERNEL_OF_KIND.get(self.kind)
 
 
 CONSTANT = Basis("constant")

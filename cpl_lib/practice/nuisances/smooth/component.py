@@ -65,7 +65,7 @@ class Component:
         return [term for term in self.terms if term.factor not in HIGH_FREQUENCIES]
 
     def ridge_penalties(self) -> Array:
-        """σ²/s_g for each coefficient, in the order of the design matrix's columns."""
+        """σ²/s_g for each coefficient, in the order of the design matrix's regressors."""
         widths = [len(self.surface.coefficients[term]) for term in self.terms]
         return self.noise.variance / np.repeat(list(self.prior_variances.values()), widths)
 
@@ -115,11 +115,11 @@ def fit_round(
     kept = evidence.prune(regression, group, variances, noise_variance, np.array(penalties))
     variances = _with_enough_curvature(terms, variances, kept)
 
-    columns = kept[group]
-    group = group[columns]
+    regressors = kept[group]
+    group = group[regressors]
     coefficients = evidence.solve(
-        regression.gram[columns][:, columns],
-        regression.moment[columns],
+        regression.gram[regressors][:, regressors],
+        regression.moment[regressors],
         noise_variance / variances[group],
     )
     kept_terms = {each: terms[each] for each in np.flatnonzero(kept)}
@@ -128,7 +128,7 @@ def fit_round(
         surface=Surface(dose_bases, by_term),
         prior_variances={term: variances[each] for each, term in kept_terms.items()},
         noise=replace(noise, variance=noise_variance),
-        fitted=matrix[:, columns] @ coefficients + design.offset,
+        fitted=matrix[:, regressors] @ coefficients + design.offset,
     )
 
 

@@ -1,8 +1,8 @@
 """Functions of the dose: the factor a_g(t) of each term.
 
-Most factors read the shifted dose v = t - g(z). The shift g(z) moves each unit's dose-response
-curve along the dose axis. Where units differ mainly in which dose suits them, one curve in v then
-serves them all. In a model with no shift, g = 0 and v = t.
+Most factors read the shifted dose v = t - δ(z). The shift δ(z) moves each unit's dose-response
+curve along the dose axis. Where units differ mainly in which dose suits them, they all share one
+curve in v, up to that horizontal shift. In a model with no shift, δ = 0 and v = t.
 """
 
 from collections.abc import Mapping
@@ -46,7 +46,7 @@ class DoseBases:
         A dose at one end of the range that many units have, such as no dose at all, or None. It
         has its own indicator, and every curve in the dose is zero there.
     shift
-        The coefficients of the shift g(z), for each basis that it uses.
+        The coefficients of the shift δ(z), for each basis that it uses.
     shifted_range
         The range of the bulk of the shifted doses v.
     shared_curve
@@ -61,7 +61,7 @@ class DoseBases:
     shared_curve: Array = field(default_factory=lambda: np.zeros_like(MESH))
 
     def shifts(self, bases: ColumnBases) -> Array:
-        """g(z) for each row, with shape (n,), in the units of t."""
+        """δ(z) for each row, with shape (n,), in the units of t."""
         total = np.zeros(len(bases.z))
         for basis, coefficients in self.shift.items():
             total = total + bases[basis] @ coefficients
@@ -113,11 +113,11 @@ class DoseBases:
         raise ValueError(f"The factor {name!r} is not defined in DoseBases.curve_functions.")
 
     def offset(self, t: Array, shifts: Array) -> Array:
-        """c'(v) g(z), the known part of the Gauss-Newton step for the shift.
+        """c'(v) δ(z), the known part of the Gauss-Newton step for the shift.
 
-        Near the current shift g, a new shift G gives c(t - G) ≈ c(v) + c'(v) g - c'(v) G. With the
-        middle term as an offset, the "shift" terms estimate all of G, and not only its change.
-        Their ridge penalty then shrinks G towards zero.
+        Near the current shift δ, a new shift D gives c(t - D) ≈ c(v) + c'(v) δ - c'(v) D. With the
+        middle term as an offset, the "shift" terms estimate all of D, and not only its change.
+        Their ridge penalty then shrinks D towards zero.
         """
         return -self.factor("shift", t, shifts)[:, 0] * shifts
 

@@ -135,7 +135,7 @@ class SmoothModel:
     ) -> Iterator[Array]:
         """Each member's regressors and target, [X y], transformed to have spherical errors.
 
-        A model of the tail has for its outcome the excess that the members before it left out.
+        A model of the tail is fitted to y minus the pseudo-outcomes of the members before it.
         """
         excess = np.zeros_like(y)
         for member in self.members:
@@ -159,7 +159,7 @@ class SmoothModel:
 
 @dataclass(frozen=True)
 class CrossFitted:
-    """One choice of terms, with coefficients from all the rows and from all but each fold."""
+    """One choice of terms, with coefficients from all the rows, and with each fold left out."""
 
     full: SmoothModel
     without_fold: tuple[SmoothModel, ...]

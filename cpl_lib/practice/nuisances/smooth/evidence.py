@@ -7,8 +7,8 @@ The model is
 The posterior mean of β is the ridge estimate with the penalty σ²/s_g on group g. The "evidence" is
 the marginal likelihood of y, with β integrated out (MacKay, 1992).
 
-In every function, `group` has shape (p,) and gives the group of each column of X. `variances` has
-one entry s_g for each group. The outcome is standardised, so its variance is about 1.
+In every function, `group` has shape (p,) and gives the group of each regressor in X. `variances`
+has one entry s_g for each group. The outcome is standardised, so its variance is about 1.
 """
 
 from dataclasses import dataclass
@@ -84,12 +84,16 @@ def tune(
 
 
 def prune(
-    regression: Regression, group: Array, variances: Array, noise_variance: float, penalties: Array
+    regression: Regression,
+    group: Array,
+    variances: Array,
+    noise_variance: float,
+    inclusion_penalties: Array,
 ) -> Array:
     """Backward elimination: which groups raise the log evidence by more than their penalty.
 
-    The weakest group is dropped first. `penalties` and the boolean result have one entry for each
-    group. A group with the penalty -inf is always kept.
+    The weakest group is dropped first. `inclusion_penalties` and the boolean result have one entry
+    for each group. A group with the penalty -inf is always kept.
     """
     mean, root = posterior(regression, variances[group], noise_variance)
     covariance = root @ root.T
@@ -99,7 +103,7 @@ def prune(
     def net_gain(each: int) -> float:
         at = members[each]
         gain = _log_bayes_factor(mean[at], covariance[at][:, at], variances[each])
-        return gain - penalties[each]
+        return gain - inclusion_penalties[each]
 
     while True:
         gains = {each: net_gain(each) for each in np.flatnonzero(kept).tolist()}

@@ -1,13 +1,14 @@
-"""A second model of the outcome: a Gaussian process, in which all the columns interact.
+"""The outcome model's third component: a Gaussian process, in which all the columns interact.
 
-    m(t, z) = f(z) + Σ_k a_k(t) g_k(z).
+    m(t, z) = f(z) + Σ_k a_k(t) f_k(z).
 
-The function f has one Gaussian kernel, the "level" kernel. Every g_k has another, the "effect"
+The function f has one Gaussian kernel, the "level" kernel. Every f_k has another, the "effect"
 kernel. Forward selection keeps or drops terms in one or two columns. This model instead keeps the
 columns together and shrinks them, so it can fit surfaces that pairs of columns cannot.
 
-Each kernel measures distance by the average outer product of the first model's gradients
-(Radhakrishnan and others, 2024). An index of many columns therefore counts as one direction.
+Each kernel measures distance by the average outer product of the gradients of the other two
+components' average (Radhakrishnan and others, 2024). An index of many columns therefore counts as
+one direction.
 """
 
 from collections.abc import Callable
@@ -36,7 +37,7 @@ LANDMARKS = 160
 LEVEL_FEATURES = 60
 EFFECT_FEATURES = 36
 # The trace of a multiple of the identity that is added to a metric of trace 1. It keeps the
-# directions that the first model missed.
+# directions that the other components missed.
 ISOTROPIC_SHARE = 0.1
 STARTING_VARIANCE = 0.05
 

@@ -98,8 +98,9 @@ def fit_outcome(
     Returns
     -------
     CrossFitted
-        The model on all the rows, and without each fold. The terms are selected only once, so a
-        held-out row has not influenced the coefficients, but may have influenced the terms.
+        The model on all the rows, and without each fold. Only the final ridge regression leaves
+        the fold out. The terms, their penalties, the shift, the kernels, the noise model and the
+        components' shares are all estimated once, from rows of every fold.
     """
     sampling = with_effective_weights(sampling or Sampled())
     rows = _AllRows(z, t, y, fold, sampling)
@@ -164,14 +165,16 @@ def _posterior_share(first: Array, second: Array, sampling: Sampled, robust: boo
 def _with_tail(
     robust: Validated, initial: Component, training: TrainingData, rows: _AllRows
 ) -> Validated:
-    """The robust model, plus a model of the excess that it clipped if that excess has a mean.
+    """The robust model, plus a model of the excess that it clipped if that is needed.
 
-    The outcome is its winsorised part plus the excess. Welfare is the outcome's mean, so with
-    skewed errors a model of the winsorised part alone would be biased.
+    The robust model is fitted to pseudo-outcomes, and the excess is the outcome minus those. With
+    skewed errors the excess has a nonzero mean, and leaving it out would bias the welfare.
     """
     model = robust.model.full
-    winsorised = [each.noise.pseudo_outcomes(training.y, each.fitted) for each in model.components]
-    excess = training.y - model.shares @ winsorised
+    pseudo_outcomes = [
+        each.noise.pseudo_outcomes(training.y, each.fitted) for each in model.components
+    ]
+    excess = training.y - model.shares @ pseudo_outcomes
     if not clipping_is_biased(excess, training.t, training.sampling):
         return robust
 
@@ -181,9 +184,11 @@ def _with_tail(
     return rows.validate(replace(model, members=model.members + tail_members))
 
 
-def _predicts_clearly_better(challenger: Validated, holder: Validated, sampling: Sampled) -> bool:
-    """A paired test of the variances of the held-out errors. The score corrects their means."""
+def _predicts_clearly_better(
+    challenger: Validated, incumbent: Validated, sampling: Sampled
+) -> bool:
+    """A paired test of the held-out errors' variances. A constant bias is corrected later."""
     challenger_loss = (challenger.errors - sampling.mean(challenger.errors)) ** 2
-    holder_loss = (holder.errors - sampling.mean(holder.errors)) ** 2
-    advantage = holder_loss - challenger_loss
+    incumbent_loss = (incumbent.errors - sampling.mean(incumbent.errors)) ** 2
+    advantage = incumbent_loss - challenger_loss
     return sampling.mean(advantage) > LEAST_SQUARES_CRITICAL_VALUE * sampling.error(advantage)

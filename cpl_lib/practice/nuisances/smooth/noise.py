@@ -83,9 +83,9 @@ class Noise:
     ) -> Array:
         """The values minus θ times their cluster's weighted mean, as in a random-effects model.
 
-        For a cluster of m rows, θ = 1 - (1 + m × cluster_variance_ratio)^(-power). With the power
-        ½, least squares on the result is generalised least squares. The power 1 multiplies by the
-        inverse of the errors' covariance matrix. `values` has shape (n,) or (n, p).
+        For a cluster of n_c rows, θ = 1 - (1 + n_c × cluster_variance_ratio)^(-power). With the
+        power ½, least squares on the result is generalised least squares. The power 1 multiplies by
+        the inverse of the errors' covariance matrix. `values` has shape (n,) or (n, p).
         """
         if sampling.cluster is None:
             return values
@@ -100,7 +100,7 @@ class Noise:
 
 
 @dataclass(frozen=True)
-class Frequency(Noise):
+class ExtensiveMargin(Noise):
     """For the first part of a two-part model, which explains how often an outcome is large.
 
     Outcomes fall in three groups: below -threshold, above +threshold, and between. Each outcome is
@@ -126,6 +126,9 @@ class Frequency(Noise):
         return np.searchsorted([-self.threshold, self.threshold], y)
 
 
+Frequency = ExtensiveMargin  # its released name, which pickled fits hold
+
+
 def best_clipping(residuals: Array) -> Clipping:
     """The limit c that minimises the variance of Huber's estimator, Var[clip(r, ±c)] / P(|r| < c)².
 
@@ -142,10 +145,10 @@ def best_clipping(residuals: Array) -> Clipping:
 
 
 def clipping_is_biased(excess: Array, t: Array, sampling: Sampled) -> bool:
-    """Whether the excess that clipping removed has a mean other than zero, or a trend in the dose.
+    """Whether the excess, y minus its pseudo-outcome, has a nonzero mean or a trend in the dose.
 
     Each test uses the self-normalised sum Σ e / √(Σ e²). With symmetric errors, however heavy their
-    tails, this seldom exceeds 2. If only k values were clipped, it is at most √k.
+    tails, this seldom exceeds 2. One huge value brings it near 1, so cannot decide the test.
     """
     moments = np.array([excess, excess * (t - t.mean())])
     contributions = sampling.by_cluster(moments * sampling.relative_weight)

@@ -20,7 +20,7 @@ from cpl_lib.practice.nuisances.smooth.dose_bases import (
     bulk_range,
     mesh_across,
 )
-from cpl_lib.practice.nuisances.smooth.noise import Frequency, Noise
+from cpl_lib.practice.nuisances.smooth.noise import ExtensiveMargin, Noise
 from cpl_lib.practice.nuisances.smooth.surface import Surface, Term
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.sampling import Sampled
@@ -45,7 +45,7 @@ def initial_model(data: TrainingData, point_mass: float | None) -> Component:
     predict the dose. The last follow the double selection of Belloni, Chernozhukov and Hansen
     (2014). If one of them were left out, its effect would be attributed to the dose.
     """
-    terms = _linear_regression_terms(data.bases.z, data.t, data.y)
+    terms = _linear_regression_terms(data.bases.z, [data.t, data.y])
     terms += [Term(name, CONSTANT) for name in SHARED_CURVE]
     if point_mass is not None:
         terms.append(Term("point_mass", CONSTANT))
@@ -72,9 +72,9 @@ def select_unshifted(initial: Component, data: TrainingData, robust: bool) -> Co
 def select_shifted(
     initial: Component, unshifted: Component, data: TrainingData
 ) -> Component | None:
-    """The model in which the shared curve is a function of the shifted dose, t - g(z).
+    """The model in which the shared curve is a function of the shifted dose, t - δ(z).
 
-    The shift g starts from the best doses of the unshifted model. Each round then takes one
+    The shift δ starts from the best doses of the unshifted model. Each round then takes one
     Gauss-Newton step for it. The result is None if no column changes the unshifted model's curve.
     """
     shift = _starting_shift(unshifted.surface, data.bases)
@@ -106,16 +106,16 @@ def select_shifted(
 
 
 def select_tail(initial: Component, data: TrainingData, two_parts: bool) -> list[Component]:
-    """Models for the mean of the excess that clipping removed. `data.y` holds that excess.
+    """Models for the mean of the excess, which is the outcome minus its robust pseudo-outcome.
 
-    With `two_parts`, one model explains how often the excess is large, and a second explains the
-    rest. Few rows have any excess, so only simple terms are candidates.
+    `data.y` holds the excess. With `two_parts`, one model explains how often it is large, and a
+    second explains the rest. It is large in few rows, so only simple terms are candidates.
     """
     dose_bases = initial.surface.dose_bases
     protected = initial.low_frequency_terms
     noises = [Noise(robust=False)]
     if two_parts:
-        noises.insert(0, Frequency.fit(data.y))
+        noises.insert(0, ExtensiveMargin.fit(data.y))
 
     parts: list[Component] = []
     for noise in noises:
@@ -135,7 +135,7 @@ def regress_on_columns(bases: ColumnBases, y: Array, sampling: Sampled) -> Surfa
     """A model of E[y | z] with no dose, for a standardised y. Predict with `without_dose`."""
     dose_bases = DoseBases(dose_range=(0.0, 1.0), point_mass=None)
     data = TrainingData(bases, np.zeros_like(y), y, sampling)
-    protected = _linear_regression_terms(bases.z, y, y)
+    protected = _linear_regression_terms(bases.z, [y])
     model = _unfitted(dose_bases, protected, Noise(robust=False), np.zeros_like(y))
     for menu in COLUMN_ROUNDS:
         model = fit_round(model, dose_bases, data, protected, menu)
@@ -152,10 +152,10 @@ def _protected(initial: Component, last_round: bool) -> list[Term]:
     return initial.low_frequency_terms if last_round else initial.terms
 
 
-def _linear_regression_terms(z: Array, t: Array, y: Array) -> list[Term]:
-    """An intercept, and the columns that are most correlated with the dose or the outcome."""
-    targets = np.array([_standardised(t), _standardised(y)])
-    relevance = np.abs(targets @ z).max(axis=0)
+def _linear_regression_terms(z: Array, targets: list[Array]) -> list[Term]:
+    """An intercept, and the columns that are most correlated with any of the targets."""
+    standardised = np.array([_standardised(target) for target in targets])
+    relevance = np.abs(standardised @ z).max(axis=0)
     columns = sorted(np.argsort(-relevance)[:MOST_RAW_COLUMNS].tolist())
     return [Term("constant", CONSTANT), Term("constant", Basis("raw", tuple(columns)))]
 

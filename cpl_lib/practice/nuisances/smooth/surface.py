@@ -45,7 +45,7 @@ class Design:
         return self._factors[name]
 
     def matrix(self, terms: Sequence[Term]) -> tuple[Array, Array]:
-        """The design matrix, (n, p), and for each of its p columns the position of its term."""
+        """The design matrix, (n, p), and for each of its p regressors the position of its term."""
         blocks = [row_products(self.factor(term.factor), self.bases[term.basis]) for term in terms]
         widths = [block.shape[1] for block in blocks]
         return np.hstack(blocks), np.repeat(np.arange(len(terms)), widths)
@@ -94,7 +94,7 @@ class Surface:
 
     @property
     def stacked_coefficients(self) -> Array:
-        """All the coefficients, in the order of the design matrix's columns."""
+        """All the coefficients, in the order of the design matrix's regressors."""
         return np.concatenate(list(self.coefficients.values()))
 
     def with_coefficients(self, stacked: Array) -> Self:
@@ -121,7 +121,7 @@ class Surface:
             values = bases[term.basis]
             loading = values @ coefficients.reshape(-1, values.shape[1]).T
             loadings[term.factor] = loadings.get(term.factor, 0) + loading
-        # This adds `DoseBases.offset`.
+        # This adds `DoseBases.offset`, c'(v) δ(z), since the factor "shift" is -c'(v).
         loadings["shift"] = loadings.get("shift", 0) - shifts[:, None]
         return loadings
 

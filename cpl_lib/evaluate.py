@@ -31,7 +31,7 @@ from cpl_lib.practice.preparing.sampling_checks import (
     check_sampling,
 )
 from cpl_lib.practice.preparing.transformations import transformed
-from cpl_lib.practice.search.adaptive.levels import with_its_doses
+from cpl_lib.practice.search.adaptive.levels import with_allowed_doses
 from cpl_lib.practice.search.settings import outlier_setting
 from cpl_lib.results.caveats import reversed_gains
 from cpl_lib.results.findings import Findings
@@ -45,7 +45,8 @@ from cpl_lib.tables.columns import Scales, as_frame, as_numbers, find_column
 from cpl_lib.tables.sample import Sample, as_list, either_spelling, prepare_sample
 
 DOSE_COLUMN = "the rule's doses"
-# A dose at most this share of the range beyond the data is moved to their end, with no warning.
+# A dose beyond the data is moved to their nearest end. It also counts as unsupported, unless it was
+# within this share of the range.
 DOSE_SLACK = 0.02
 # A rule whose doses have a higher rank correlation with the observed ones may depend on them.
 SUSPICIOUS_CORRELATION = 0.9
@@ -96,7 +97,8 @@ def evaluate_policy(
     ----------
     rule : PolicyFit, Policy, function, str or float
         A learned rule; a function that takes the table and returns a dose for each row; the name
-        of a column of doses; or one dose for everybody. Doses are in the treatment's units.
+        of a column of doses; or one dose for everybody. Doses are in the treatment's units. A dose
+        outside the observed range is valued as the nearest end of it, and counts as unsupported.
     data : DataFrame
         One row for each unit.
     outcome, treatment : str
@@ -236,7 +238,7 @@ class _Pipeline:
             data, sample, self.propensity, self.outcome_model, self.features
         )
         doses = None if self.rule.doses is None else self.rule.doses[sample.rows]
-        table, findings = self._value(with_its_doses(sample, data), doses, learners)
+        table, findings = self._value(with_allowed_doses(sample, data), doses, learners)
         findings = replace(
             findings,
             faulty_propensity=faults,
@@ -255,7 +257,7 @@ class _Pipeline:
         if doses is not None:
             unit_doses, out_of_range = _on_unit_range(doses, sample)
 
-        # The limits bind only the best constant dose. The rule's doses are valued as they are.
+        # The user's limits apply only to the best constant dose, and not to the rule.
         limits = sample.scales
         unlimited = replace(limits, treatment=replace(limits.treatment, allowed=()))
         sample = replace(sample, scales=unlimited)
@@ -306,10 +308,12 @@ def _apply_rule(
 ) -> _AppliedRule:
     """The rule's dose for every complete row, and the table with DOSE_COLUMN as a covariate.
 
-    A rule may depend on a confounder that no control holds, so its doses are adjusted for too. A
-    sample needs a covariate, so the column holds noise where the doses cannot serve: before they
-    are known, if they are constant, if they follow the observed doses, or if the rule is a learned
-    one, whose covariates are controls already.
+    A rule may depend on a confounder that is not a control, so we adjust for its doses too.
+    `prepare_sample` always needs a covariate, so the column holds random noise in these cases:
+
+    - The doses are not yet known.
+    - They are constant, or closely follow the observed doses.
+    - The rule is a learned one, whose covariates are among the controls already.
     """
     table = data.copy(deep=False)
     table[DOSE_COLUMN] = stream(seed, DOSE_COLUMN).random(len(data))

@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from cpl_lib.method.kernel_checks import kernel_warnings
 from cpl_lib.method.kernels import Kernel
 from cpl_lib.practice.inference.run import Run
 from cpl_lib.practice.nuisances.given import GivenLearners, columns_named, given_learners
@@ -69,9 +70,14 @@ def learn_policy(
     that the covariates and controls include every confounder of the dose and the outcome.
 
     There are two searches. By default this project's own estimator runs, which docs/default.md
-    describes. The settings under "Other Parameters" select and control the paper's search over a
-    grid of bandwidths h and complexities k, which docs/method.md describes. For the paper's method
-    itself, set `penalty="rademacher"` or `penalty="holdout"`.
+    describes. The other is the paper's search over a grid of bandwidths h and complexities k, which
+    docs/method.md describes. For the paper's method itself, set `penalty="rademacher"` or
+    `penalty="holdout"`.
+
+    The settings under "Other Parameters" belong to the paper's grid. Changing one of them selects
+    that search, except for `draws`, `holdout`, `gamma`, `lambda_k`, `lambda_h`, `centre_outcome`
+    and `time_limit`, which have no effect alone. A keyword that is listed below but is not in the
+    signature, such as `outliers`, is accepted through `**further`.
 
     Parameters
     ----------
@@ -90,6 +96,7 @@ def learn_policy(
         Set either one to True if lower outcomes are better.
     cluster : str, optional
         The column that identifies clusters of rows that are not independent, such as schools.
+        There must be at least 10 clusters.
     weights : str, optional
         The column of survey weights.
     budget : float, optional
@@ -175,8 +182,8 @@ def learn_policy(
     Other Parameters
     ----------------
     penalty : {"cv", "rademacher", "holdout", None}, default "cv"
-        How the pairs (h, k) are compared: by cross-validation, or by one of the paper's two
-        penalties. None maximises the in-sample welfare, with no penalty.
+        How the candidate rules are compared: by cross-validation, as in the default estimator, or
+        by one of the paper's two penalties. None maximises the in-sample welfare, with no penalty.
     estimator : {"dd", "ipw"}, default "dd"
         The estimator of welfare: doubly robust (the paper's "double-debiased"), or inverse
         propensity weighting.
@@ -280,7 +287,7 @@ def learn_policy(
     )
 
     fit = pipeline.fit()
-    for fault in fit.faults:
+    for fault in [*fit.faults, *kernel_warnings(kernel)]:
         warnings.warn(fault, stacklevel=2)
 
     # Only the user knows whether an outlying outcome is real, so the rule is learned both ways.

@@ -6,12 +6,13 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, learn, toy
+from helpers import ROLES, ROOT, learn, toy
 from scipy import special
 
 import cpl_lib as cpl
 from cpl_lib import method
 from cpl_lib.method import kernels
+from cpl_lib.method.kernel_checks import kernel_warnings
 from cpl_lib.method.scores import tabulate
 from cpl_lib.rules.solvers.search import Maximiser
 from cpl_lib.simulation.untidy import study
@@ -97,11 +98,11 @@ def test_a_kernel_that_cannot_be_used_is_refused(kernel, message):
     ],
 )
 def test_a_kernel_whose_parts_disagree_gets_a_warning(kernel, message):
-    with pytest.warns(UserWarning, match=message):
-        method.PaperSettings(kernel=kernel)
+    with pytest.warns(UserWarning, match=message) as caught:
+        fit = learn(toy(100), kernel=kernel, penalty=None, **SMALL)
+    assert [str(each.message) for each in caught] == fit.warnings[:1]
 
 
-@pytest.mark.filterwarnings("error")
 def test_right_kernels_of_any_order_pass_the_checks():
     copies = [cpl.Kernel(k.weight, k.transform, k.max_smoothness) for k in kernels.BUILT_IN]
     sinc = cpl.Kernel(lambda v: np.sinc(v / np.pi) / np.pi, lambda xi: 1.0 * (np.abs(xi) <= 1), 6)
@@ -112,6 +113,7 @@ def test_right_kernels_of_any_order_pass_the_checks():
     )
     for kernel in [*copies, sinc, fourth_order]:
         assert method.PaperSettings(kernel=kernel).kernel is kernel
+        assert kernel_warnings(kernel) == []
 
 
 class Legendre(cpl.PolicyClass):
@@ -247,6 +249,13 @@ def test_a_mistake_in_a_class_is_named(scores, methods, message):
 def test_the_built_in_classes_name_a_wrong_argument(make, message):
     with pytest.raises(cpl.InputError, match=message):
         make()
+
+
+def test_a_named_pair_survives_the_screen_of_the_covariates():
+    """In these data only the first covariate changes the best dose."""
+    rules = cpl.Interacting(pairs=[(0, 1)])
+    fit = cpl.learn_policy(toy(300), **ROLES, policy_class=rules, evaluation_folds=0)
+    assert "0 1" in fit.policy.parameters
 
 
 def own_design(**changes):

@@ -1,6 +1,5 @@
 """Checks of a kernel that a user has written."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -15,30 +14,33 @@ TEST_WIDTHS = (0.3, 1.0, 3.0)
 
 
 def check_kernel(kernel: Kernel) -> None:
-    """Refuse a kernel that cannot be used, and warn of one whose parts do not agree."""
+    """Refuse a kernel that cannot be used at all."""
     if kernel in BUILT_IN:
         return
     require_integer("the kernel's max_smoothness", kernel.max_smoothness, 1)
     weights = _values("weight", kernel.weight, PROBES)
-    transforms = _values("transform", kernel.transform, PROBES)
+    _values("transform", kernel.transform, PROBES)
     if not np.allclose(weights, _values("weight", kernel.weight, -PROBES)):
         raise InputError("The kernel's weight must be symmetric, with K(-v) = K(v). Correct it.")
 
-    if abs(transforms[0] - 1) > TOLERANCE:
-        problem = (
-            f"its transform at 0, which is the integral of K, is {transforms[0]:.3g} and not 1"
-        )
+
+def kernel_warnings(kernel: str | Kernel) -> list[str]:
+    """A warning if the parts of a user's kernel do not agree with each other, or none."""
+    if not isinstance(kernel, Kernel) or kernel in BUILT_IN:
+        return []
+    integral = kernel.transform(np.zeros(1))[0]
+    if abs(integral - 1) > TOLERANCE:
+        problem = f"its transform at 0, which is the integral of K, is {integral:.3g} and not 1"
     elif any(_parseval_gap(kernel, width) > TOLERANCE for width in TEST_WIDTHS):
         problem = "its transform is not the Fourier transform of its weight"
     elif _bias_diverges(kernel):
         problem = f"B(h) is infinite at its max_smoothness of {kernel.max_smoothness}"
     else:
-        return
-    warnings.warn(
+        return []
+    return [
         f"The kernel {kernel.name!r} looks wrong: {problem}. The welfare estimates or the bias "
-        "bound will be wrong too. See help(cpl.Kernel) for what is needed.",
-        stacklevel=2,
-    )
+        "bound will be wrong too. See help(cpl.Kernel) for what is needed."
+    ]
 
 
 def _values(name: str, function: Any, points: Array) -> Array:

@@ -1,4 +1,8 @@
-"""What this project adds for real studies, a folder a step. None of it is in the paper."""
+"""What this project adds for real studies, a folder a step. None of it is in the paper.
+
+In names here, "unit" refers to the unit interval, as in `to_unit`: doses and covariates are
+rescaled to [0, 1]. In prose, a unit is one row of the data.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -45,10 +45,12 @@ def outliers_decide(fit: "PolicyFit") -> list[str]:
         changes += [f"the sign of the {name}" for name in reversed_gains(fit.value, other.value)]
     if not changes:
         return []
+    action = "keeps them" if fit.sample.n > other.sample.n else "leaves them out"
     return [
         f"Leaving out the outliers of {fit.sample.scales.outcome!r} changes "
-        f"{' and '.join(changes)}, so the result depends on whether they are real. If they are, "
-        "set outliers='keep'. If they are errors, correct them or set outliers='trim'."
+        f"{' and '.join(changes)}, so the result depends on whether they are real. This fit "
+        f"{action}. If they are real, use outliers='keep'. If they are errors, correct them or use "
+        "outliers='trim'."
     ]
 
 
@@ -83,7 +85,7 @@ def _no_gain_from_tailoring(fit: "PolicyFit") -> list[str]:
     if is_tailored and fit.value.high[OVER_CONSTANT] < 0:
         sentences = ["One dose for all does better than this rule."]
     else:
-        sentences = ["These data cannot tell tailoring the dose from giving one dose to all."]
+        sentences = ["These data cannot tell tailoring apart from giving one dose to everybody."]
     if is_tailored:
         sentences.append(
             f"The gain over the best constant dose is {with_interval(fit, OVER_CONSTANT)}, so the "

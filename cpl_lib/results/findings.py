@@ -13,6 +13,7 @@ class Findings:
 
     # The estimates may be biased, however large the sample is.
     faulty_propensity: Sequence[str] = ()
+    faulty_kernel: Sequence[str] = ()
     determined_outcome: Sequence[str] = ()
     cluster_confounding: Sequence[str] = ()
     rule_depends_on_these_rows: Sequence[str] = ()

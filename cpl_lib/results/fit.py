@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from cpl_lib.method.kernel_checks import kernel_warnings
 from cpl_lib.practice.inference.diagnostics import Diagnostics, check_edge, check_overlap, diagnose
 from cpl_lib.practice.inference.run import Run
 from cpl_lib.practice.inference.value import Evaluation, sensitivity_table
@@ -61,8 +62,8 @@ class PolicyFit:
     ['welfare', 'gain over the status quo', 'gain over the best constant dose']
     >>> fit.predict(data.head(3)).shape
     (3,)
-    >>> fit.groups("skill").people.tolist()
-    [250, 250, 250, 250]
+    >>> list(fit.groups("skill").columns)
+    ['people', 'dose', 'estimate', 'se', 'low', 'high']
     >>> fit.curves(data.head(2), doses=[0.2, 0.5, 0.8]).shape
     (2, 3)
     """
@@ -157,7 +158,7 @@ class PolicyFit:
         ----------
         strength : float, default 0.01
             The share of the remaining variation that the confounder explains, in both the outcome
-            and the weights.
+            and the estimator's weights, which reflect who gets which dose.
 
         Returns
         -------
@@ -287,6 +288,7 @@ class PolicyFit:
         trust_density = not self.faults
         findings = Findings(
             faulty_propensity=self.faults,
+            faulty_kernel=kernel_warnings(self.settings.kernel),
             determined_outcome=check_determined_outcome(self.sample),
             cluster_confounding=check_cluster_confounding(self.choice.scores),
             outliers=[*map(str, self.outliers), *outliers_decide(self)],

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from cpl_lib.practice.inference.best_constant import best_constant_words
 from cpl_lib.practice.inference.diagnostics import effective_rows
@@ -107,7 +108,7 @@ def _limits(scales: Scales, shadow_price: float) -> list[Line]:
 
 
 def _row_counts(fit: "PolicyFit") -> str:
-    counts = [f"{fit.sample.n:,}"]
+    counts = [f"{fit.sample.n:,} used"]
     if fit.dropped:
         or_weight = " or a weight of zero" if fit.sample.scales.weights else ""
         counts.append(f"{fit.dropped:,} dropped for missing values{or_weight}")
@@ -124,7 +125,7 @@ def _sampling(sample: Sample) -> list[Line]:
     if scales.cluster:
         count = len(sample.by_cluster(sample.y))
         use = "folds keep each cluster together, and the intervals allow for them"
-        lines.append(Line("Clusters", f"{count:,} of {scales.cluster}; {use}"))
+        lines.append(Line("Clusters", f"{count:,} in {scales.cluster!r}; {use}"))
     if scales.weights:
         effective = effective_rows(sample, np.ones(sample.n))
         effect = f"the rows count as {effective:,.0f} rows of equal weight"
@@ -164,7 +165,8 @@ def _confounder(evaluation: Evaluation) -> str:
     return (
         "could account for the whole gain over the status quo if it explained "
         f"{gain.robustness_value:.1%} of the remaining variation in both the outcome and the "
-        f"weights (the robustness value); at {gain.to_blur:.1%}, the interval would contain zero"
+        f"estimator's weights (the robustness value); at {gain.to_blur:.1%}, the interval would "
+        "contain zero"
     )
 
 
@@ -184,7 +186,9 @@ def _search(fit: "PolicyFit") -> list[Line]:
 
 def _chosen(fit: "PolicyFit") -> str:
     axis = fit.choice.scores.scales.treatment
-    words = f"complexity k = {fit.k}, bandwidth h = {fit.h:.3g} of the range"
+    words = (
+        f"complexity k = {fit.k}, and bandwidth h = {fit.h:.3g} as a share of the range of doses"
+    )
     if axis.transformed:
         return f"{words}, on a transformed scale"
     return f"{words} ({number(fit.h * axis.width, axis.width)} in {axis.name})"
@@ -192,14 +196,18 @@ def _chosen(fit: "PolicyFit") -> str:
 
 def _grid(fit: "PolicyFit") -> str:
     grid = fit.choice.grid
-    words = (
-        f"{len(grid)} (h, k) pairs, h from {grid.h.min():.3g} to {grid.h.max():.3g}, "
-        f"k from {grid.k.min()} to {grid.k.max()}"
-    )
+    pairs = "pair" if len(grid) == 1 else "pairs"
+    words = f"{len(grid)} {pairs} (h, k), with h {_span(grid.h)} and k {_span(grid.k)}"
     excluded = len(fit.choice.cells) - len(grid)
     if excluded:
         words += f"; {excluded} more left out because their VC dimension exceeds n h²"
     return words
+
+
+def _span(values: pd.Series) -> str:
+    if values.nunique() == 1:
+        return f"= {values.min():.3g}"
+    return f"from {values.min():.3g} to {values.max():.3g}"
 
 
 def _solver_and_bias(fit: "PolicyFit") -> list[Line]:
@@ -236,6 +244,8 @@ def _nuisances(fit: "PolicyFit") -> list[Line]:
     )
     folds = len(np.unique(nuisances.fold))
     effective = f"{diagnostics.effective_n:,.0f} of {fit.choice.scores.n:,} rows"
+    if fit.choice.scores.n < fit.sample.n:
+        effective += " outside the holdout"
     return [
         Line("Propensity", propensity),
         Line("Outcome model", outcome),
@@ -247,4 +257,6 @@ def _nuisances(fit: "PolicyFit") -> list[Line]:
 
 def _distinct(descriptions: Sequence[str]) -> str:
     """The folds' models, with each named once."""
-    return " / ".join(dict.fromkeys(descriptions))
+    distinct = list(dict.fromkeys(descriptions))
+    words = " / ".join(distinct)
+    return words if len(distinct) == 1 else f"{words} (in different folds)"

@@ -70,5 +70,6 @@ def _note(name: object, changes: Mapping[str, str], counts: Mapping[str, int]) -
     rows = sum(counts[cell] for cell in changes)
     return (
         f"Spellings of one label in {brief(name)} were merged, in {rows:,} of its rows: "
-        f"{', '.join(cases[:SHOWN])}{more}."
+        f"{', '.join(cases[:SHOWN])}{more}. They are treated as one group. If they are different "
+        "labels, recode them."
     )

@@ -72,7 +72,7 @@ def test_a_true_effect_is_found_among_schools():
     people = study(1600).assign(school=np.arange(1600) % 40)
     people["score"] += np.random.default_rng(1).normal(0, 3, 40)[people.school]
     fit = learn(people, cluster="school", evaluation_folds=3)
-    assert miss(fit, people) < 1 and fit.warnings == [] and "40 of school" in repr(fit)
+    assert miss(fit, people) < 1 and fit.warnings == [] and "40 in 'school'" in repr(fit)
     assert len({rule.predict(people)[0] for rule in fit.resample(3)}) == 3
 
 

@@ -36,4 +36,4 @@ def test_fewer_workers_run_when_memory_is_short(monkeypatch):
     run = (fit.sample, fit.choice.cells, fit.settings)
     shared, each = memory.needs(*run)
     monkeypatch.setattr(memory, "available_bytes", lambda: shared + 2.5 * each)
-    assert memory.fit_in_memory(*run, workers.Workers(8)).n_jobs == 2
+    assert memory.workers_within_memory(*run, workers.Workers(8)).n_jobs == 2

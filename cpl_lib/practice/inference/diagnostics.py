@@ -123,8 +123,9 @@ def check_edge(diagnostics: Diagnostics) -> list[str]:
         return []
     return [
         f"The rule gives {diagnostics.edge_share:.0%} of the units a dose at the edge of the "
-        "range. Estimates are least reliable there, and their best dose may lie beyond the data. "
-        "Read such a dose as 'as little (or as much) as was observed', and not as an optimum."
+        "range. Estimates are least reliable there, and those units' best dose may lie beyond the "
+        "data. Read such a dose as 'as little (or as much) as was observed', and not as an "
+        "optimum."
     ]
 
 

@@ -1,7 +1,8 @@
 """The outcome model in the scores: our smooth model, or a user's model in its place.
 
-The smooth model is fitted in both cases. Beside a user's model it never enters a score. It only
-proposes covariates and starting rules, so that the search can recover from a wrong model.
+The smooth model is fitted in both cases. Beside a user's model it never enters a score. It
+proposes covariates, candidate rules and the best constant dose, so that the search can recover from
+a wrong model.
 
 A "curve" is one row's predicted outcome, net of the dose's cost, at each of CURVE_DOSES. An array
 of curves has shape (n, len(CURVE_DOSES)), and is in the outcome's units.

@@ -54,7 +54,7 @@ class Propensity(Rows):
         return self.strata.density(self.stratum, doses, h) < UNSUPPORTED_DENSITY
 
     def describe(self) -> str:
-        return "the doses within strata of the predicted dose"
+        return "a kernel density of the dose, within strata of the predicted dose"
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from cpl_lib.method.scores import Scores
 from cpl_lib.practice.nuisances.propensity import Propensity
 from cpl_lib.support.arrays import Array
 
-TRAPEZOID = "trapezoid"  # the name of the kernel in `propensity`
+TRAPEZOID = "trapezoid"  # the name of the kernel in `dose_strata`
 AnyScores = TypeVar("AnyScores", bound=Scores)
 
 
@@ -73,8 +73,8 @@ WindowScores = DoublyRobustScores  # its released name, which pickled fits hold
 class EvaluationScore(Generic[AnyScores]):
     """Γ at one bandwidth, for comparing finished rules on rows that did not fit them.
 
-    In the methods, `doses` holds one dose on [0, 1] for each row, or one dose for all rows. None
-    stands for the status quo, in which each row keeps its observed dose.
+    In the methods, `doses` holds one dose on [0, 1] for each row, or one dose for all rows. Where
+    None is allowed, it stands for the status quo, in which each row keeps its observed dose.
     """
 
     scores: AnyScores

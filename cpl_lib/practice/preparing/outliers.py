@@ -32,11 +32,12 @@ SHOWN = 3  # a warning lists this many outliers
 CONSEQUENCES = {
     "dropped": (
         "A few such values can decide the result, so those rows were left out (trimmed). If the "
-        "values are real, set outliers='keep'."
+        "values are real, set outliers='keep', which keeps the outliers of every column."
     ),
     "capped": (
         "A few such values can distort a model, so they were moved to the nearest end of that "
-        "range (winsorised). If the values are real, set outliers='keep'."
+        "range (winsorised). If they are codes for missing values, replace them with NaN. If they "
+        "are real, set outliers='keep', which keeps the outliers of every column."
     ),
     "kept": (
         "They were kept, as they may be real, but a few such values can decide the result. If they "

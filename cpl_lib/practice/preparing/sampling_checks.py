@@ -96,10 +96,12 @@ def _few_clusters(sample: Sample) -> list[str]:
     if effective >= FEW_CLUSTERS:
         return []
     count = len(sample.by_cluster(sample.y))
+    found = f"Few clusters: {sample.scales.cluster!r} has {count}"
+    if round(effective) < count or count >= FEW_CLUSTERS:
+        found += f", whose unequal sizes make them count as {math.floor(effective)}"
     return [
-        f"Few clusters: {sample.scales.cluster!r} has {count}, which count as {effective:.0f} "
-        f"clusters of equal size. With fewer than {FEW_CLUSTERS}, the confidence intervals may be "
-        "too narrow. Do not rely on a gain whose interval only just excludes zero."
+        f"{found}. With fewer than {FEW_CLUSTERS}, the confidence intervals may be too narrow. Do "
+        "not rely on a gain whose interval only just excludes zero."
     ]
 
 

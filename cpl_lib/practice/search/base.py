@@ -122,7 +122,7 @@ class Choice(ABC):
         """The rule on bootstrap samples, with its class, h, k and shadow price held fixed."""
 
     @abstractmethod
-    def best_of(self, rules: PolicyClass, k: int, settings: Settings) -> Policy:
+    def best_of(self, policy_class: PolicyClass, k: int, settings: Settings) -> Policy:
         """The best rule of another class, on the same scores and at the same shadow price."""
 
 

@@ -16,7 +16,7 @@ from cpl_lib.practice.search.base import Choice, PolicySearch, Task
 from cpl_lib.practice.search.budget import charged, choose_within_budget, spending
 from cpl_lib.practice.search.classes import best_of_each, winner
 from cpl_lib.practice.search.lepski import BOUNDARY_NAMES, GridLearners
-from cpl_lib.practice.search.memory import fit_in_memory
+from cpl_lib.practice.search.memory import workers_within_memory
 from cpl_lib.practice.search.settings import Settings
 from cpl_lib.rules.classes.base import PolicyClass
 from cpl_lib.rules.classes.separable import Separable
@@ -81,8 +81,8 @@ class GridChoice(Choice):
             _best_rule(scores.subset(rows), self.policy.h, self.policy.k, search) for rows in draws
         ]
 
-    def best_of(self, rules: PolicyClass, k: int, settings: Settings) -> Policy:
-        search = replace(settings.search, policy_class=rules, solver="multistart")
+    def best_of(self, policy_class: PolicyClass, k: int, settings: Settings) -> Policy:
+        search = replace(settings.search, policy_class=policy_class, solver="multistart")
         return _best_rule(_charged(self.scores, self.shadow_price), self.policy.h, k, search)
 
 
@@ -121,7 +121,10 @@ class GridSearch(PolicySearch):
         return replace(priced, **{name: getattr(self.unconstrained, name) for name in kept})
 
     def demand(self, price: float) -> float:
-        """The unconstrained rule's mean dose if it is affordable, or else that at the largest k."""
+        """The mean dose of the unconstrained rule, if that is within the budget.
+
+        Otherwise it is the mean dose of the rule with the largest k, refitted at this price.
+        """
         sample = self.task.sample
         spent = spending(self.unconstrained.policy, sample)
         if spent <= (sample.scales.budget or 0):
@@ -162,7 +165,7 @@ class GridSearch(PolicySearch):
         estimating_sample = settings.chosen_penalty.split(sample, settings.seed)[0]
         bias = paper.bias_bound(estimating_sample, settings)
         cells = paper.candidate_cells(sample, bias, settings) if self.cells is None else self.cells
-        workers = fit_in_memory(sample, cells, settings, self.task.workers)
+        workers = workers_within_memory(sample, cells, settings, self.task.workers)
         found = paper.choose_policy(sample, self.task.learners, settings, workers, cells, bias)
         return GridChoice(**vars(found), classes=pd.DataFrame())
 

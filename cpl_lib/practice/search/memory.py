@@ -49,7 +49,7 @@ def needs(sample: Sample, cells: pd.DataFrame, settings: Settings) -> Needs:
     return Needs(shared, per_worker + SINGLE_BYTES * table_rows * table_width(cells.h.min()))
 
 
-def fit_in_memory(
+def workers_within_memory(
     sample: Sample, cells: pd.DataFrame, settings: Settings, workers: Workers
 ) -> Workers:
     """The workers, reduced in number if necessary. If even one is too many, raise an error."""

@@ -73,7 +73,7 @@ class Settings(PaperSettings):
 
     @property
     def outlier_rule(self) -> str:
-        """The paper's own penalties see the data as they are, unless the user asks."""
+        """Without cross-validation the data stay as they are, as in the paper, unless asked."""
         return "keep" if self.outliers == "auto" and self.penalty != "cv" else self.outliers
 
     @property

@@ -237,8 +237,12 @@ class Interacting(Additive):
     def narrowed(
         self, columns: Pairs, pairs: Pairs, searched: Sequence[PolicyClass]
     ) -> PolicyClass | None:
-        if self.columns is not None or self.pairs is not None:
-            return super().narrowed(columns, pairs, searched)
+        if self.columns is not None:
+            return self
+        if self.pairs is not None:
+            # A pair that the user named keeps its covariates, even if they seem not to matter.
+            paired = {position: PAIR_SEGMENTS for pair in self.pairs for position in pair}
+            return replace(self, columns=tuple(sorted((paired | dict(columns)).items())))
         if not pairs and Additive() in searched:
             return None
         return replace(self, columns=columns, pairs=pairs)

@@ -74,9 +74,9 @@ class AdaptiveChoice(Choice):
             rules += refit_rule(self.policy, scores, settings, [self.policy.k])
         return rules
 
-    def best_of(self, rules: PolicyClass, k: int, settings: Settings) -> Policy:
+    def best_of(self, policy_class: PolicyClass, k: int, settings: Settings) -> Policy:
         """The plug-in rule of that class."""
         rows = shuffled_rows(self.scores, settings.seed)[:SEARCH_ROWS]
         scores = self.scores.subset(rows).charged(self.shadow_price)
         candidate = Candidate(0, PLUG_IN, k)
-        return fit_rules(scores, [rules], [candidate], settings)[candidate].policy
+        return fit_rules(scores, [policy_class], [candidate], settings)[candidate].policy

@@ -18,7 +18,7 @@ from cpl_lib.support.arrays import Array
 # The residuals count against the outcome model only beyond this many standard errors.
 CORRECTION_CRITICAL_VALUE = 2.5
 COMPLEXITY_CONSTANT = 3.0
-SMALLEST_GAIN = 5  # in standard errors of the mean outcome; it keeps the penalty finite
+SMALLEST_GAIN = 5  # in standard errors of the mean residual; it keeps the penalty finite
 
 
 class HeldOutRules(NamedTuple):

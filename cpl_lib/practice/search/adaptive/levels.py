@@ -13,7 +13,7 @@ from cpl_lib.tables.sample import Sample
 ENOUGH_SPACING = 2 * CURVE_DOSES[1]
 
 
-def with_its_doses(sample: Sample, data: pd.DataFrame) -> Sample:
+def with_allowed_doses(sample: Sample, data: pd.DataFrame) -> Sample:
     """The sample, with the doses that a rule may give recorded in its scales.
 
     Without `dose_levels`, the rule is kept out of gaps and thin tails. Crowded levels, such as 5,

@@ -15,7 +15,7 @@ from cpl_lib.practice.preparing.folds import cross_validation_folds, shuffled_ro
 from cpl_lib.practice.preparing.transformations import transformed
 from cpl_lib.practice.search.adaptive.choice import AdaptiveChoice
 from cpl_lib.practice.search.adaptive.criterion import HeldOutRules, unit_penalty, with_criterion
-from cpl_lib.practice.search.adaptive.levels import with_its_doses
+from cpl_lib.practice.search.adaptive.levels import with_allowed_doses
 from cpl_lib.practice.search.adaptive.narrowing import narrowed
 from cpl_lib.practice.search.adaptive.rules import (
     Candidate,
@@ -67,7 +67,7 @@ class AdaptiveSearch(PolicySearch):
 
     @classmethod
     def samples(cls, sample: Sample, data: pd.DataFrame) -> tuple[Sample, Sample]:
-        sample = with_its_doses(transformed(sample, data), data)
+        sample = with_allowed_doses(transformed(sample, data), data)
         return sample, sample
 
     @classmethod

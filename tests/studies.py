@@ -48,3 +48,11 @@ def learn(data, **options):
 
 def miss(fit, people, rule=best):
     return np.abs(fit.predict(people) - rule(people)).mean()
+
+
+def agrees(row, truth):
+    """Whether a row of `fit.value` is within 3.3 standard errors, which fails once in 1,000 tries.
+
+    Its own 95% interval would miss in one seed out of twenty.
+    """
+    return abs(row.estimate - truth) < 3.3 * row.se

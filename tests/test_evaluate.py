@@ -1,5 +1,7 @@
 """evaluate_policy, and a fit's sensitivity. All data are synthetic."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,8 +68,9 @@ def test_a_saved_rule_brings_its_covariates_cost_and_direction(tmp_path):
 )
 def test_the_rows_that_chose_a_rule_are_known_again(change):
     people = study(400)
-    with pytest.warns(match="These rows chose the rule"):
+    with pytest.warns(UserWarning) as caught:  # so few rows may also show weak overlap
         cpl.evaluate_policy(learn(people), change(people), **ROLES, cost=0.01)
+    assert "These rows chose the rule" in str(caught[0].message)
 
 
 def test_coarse_rows_that_match_by_chance_are_not_taken_for_those_rows():
@@ -96,10 +99,16 @@ def test_the_best_constant_dose_keeps_to_a_rules_budget_and_both_say_so(search):
 
 
 def test_clusters_widen_the_intervals():
-    plain, clustered = (
-        cpl.evaluate_policy(20, schools(size=40), **ROLES, cluster=c) for c in (None, "school")
-    )
-    assert clustered.se["welfare"] > 1.25 * plain.se["welfare"]
+    """There are 40 schools of 40 pupils, and the schools' effects have the variance 4 out of 6."""
+    data = schools(size=40)
+    plain = cpl.evaluate_policy("hours", data, **ROLES).se["welfare"]
+    clustered = cpl.evaluate_policy("hours", data, **ROLES, cluster="school").se["welfare"]
+    # A standard error from 40 clusters has a relative error of 1/√78, and four of those is 0.45.
+    assert clustered / plain == pytest.approx(np.sqrt(1 + 39 * 4 / 6), rel=0.45)
+    # Only some schools had a dose near 20, so its welfare is known less well than the status quo's.
+    with warnings.catch_warnings(action="ignore"):  # they may be few enough for weak overlap
+        value = cpl.evaluate_policy(20, data, **ROLES, cluster="school")
+    assert value.se["welfare"] > 0.55 * 2 / np.sqrt(40)
 
 
 def test_a_rule_beyond_the_data_is_warned_of_or_refused():

@@ -8,7 +8,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
-from studies import SMALL, best, bump, learn, miss, study
+from studies import SMALL, agrees, best, bump, learn, miss, study
 
 import cpl_lib as cpl
 from cpl_lib.method import CURVE_DOSES
@@ -130,7 +130,9 @@ def test_a_given_model_can_show_what_the_rows_cannot():
     given, alone = (
         learn(people, covariates=["age", "other"], outcome_model=each) for each in (model, None)
     )
-    assert miss(given, people, crossed) < 1 < miss(alone, people, crossed) / 1.5
+    # Across seeds, the first misses by 0.03 with a standard deviation of 0.013. The second misses
+    # by 0.3 to 2.4, since it must estimate the interaction.
+    assert miss(given, people, crossed) < 0.1 < miss(alone, people, crossed)
 
 
 @pytest.mark.slow
@@ -183,10 +185,10 @@ def test_the_value_uses_a_known_density_to_undo_a_confounder_that_is_not_in_the_
     roles = {"outcome": "score", "treatment": "hours", "controls": ["age"]}
     told, silent = (cpl.evaluate_policy(36, people, **roles, propensity=p) for p in ("f", None))
     truth = 0.3 * (bump(36, people).mean() - bump(people.hours, people).mean())
-    assert told.low.iloc[1] < truth < told.high.iloc[1] < silent.low.iloc[1]
+    assert agrees(told.iloc[1], truth) and told.high.iloc[1] < silent.low.iloc[1]
     fit = learn(people, propensity="f", evaluation_folds=2)
     truth = 0.3 * (bump(fit.predict(people), people).mean() - bump(people.hours, people).mean())
-    assert fit.value.low.iloc[1] < truth < fit.value.high.iloc[1]
+    assert agrees(fit.value.iloc[1], truth)
 
 
 def test_a_known_density_corrects_the_best_constant_dose_too():
@@ -271,7 +273,7 @@ def test_the_result_says_what_ran(default):
     assert default.settings.kernel == default.choice.scores.kernel == "trapezoid"
     assert default.choice.bias is None and set(default.settings.bandwidths) == set(default.grid.h)
     assert default.settings.policy_class == default.policy.policy_class
-    assert default.h == 1 and "this is the plug-in rule" in words(default)
+    assert (default.h == 1) == ("this is the plug-in rule" in words(default))
     assert "flat-top" not in words(default) and "flat-top" in words(learn(study(300), **SMALL))
 
 

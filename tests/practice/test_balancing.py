@@ -35,15 +35,19 @@ def blind(score, mean, noise, seed=0):
 
 def test_a_steep_slope_that_the_model_missed_is_right_at_the_end_of_the_range(score):
     wrong = blind(score, lambda t: 10 * t, 0.1)
-    assert abs(wrong.at(np.ones(1)).mean() - 10) > 0.2  # the window alone is one-sided
+    # The kernel alone is one-sided. Its mean dose is 0.78 h = 0.02 below 1, so its bias is -0.2.
+    # The standard error of this mean of about 60 rows is 0.02.
+    assert np.average(wrong.scores.y, weights=wrong.weights(np.ones(1))) < 9.9
     assert policy_value(wrong, 1.0).table.estimate.iloc[0] == pytest.approx(10, abs=0.1)
 
 
-def test_a_sharp_curve_gets_a_narrower_window_than_noise_does(score):
+def test_a_sharp_curve_gets_a_narrower_bandwidth_than_noise_does(score):
     sharp = policy_value(blind(score, lambda t: -10 * np.abs(t - 0.5), 0.1), 0.5)
     flat = policy_value(blind(score, lambda t: 0 * t, 1.0), 0.5)
     assert sharp.window < flat.window
-    assert sharp.table.low.iloc[0] < 0 < sharp.table.high.iloc[0]
+    # A model that misses the peak gives the prior no corner, so some of the kernel's bias remains.
+    kernel_bias = 10 * 0.78 * sharp.window
+    assert -kernel_bias < sharp.table.estimate.iloc[0] < 4 * sharp.table.se.iloc[0]
 
 
 def test_intervals_cover_over_fresh_noise_and_are_not_idle(score):

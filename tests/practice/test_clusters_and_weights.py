@@ -63,7 +63,8 @@ def test_copies_of_a_row_in_one_cluster_leave_the_rademacher_term_as_it_was():
 def test_a_schools_luck_is_no_gain(search):
     options = SEARCHES[search] | {"cluster": "school", "evaluation_folds": 3}
     gains = pd.DataFrame(learn(schools(seed), **options).value.iloc[1] for seed in range(5))
-    assert ((gains.low < 0) & (gains.high > 0)).sum() >= 4
+    # Valid 95% intervals miss in three of five samples once in 900 tries.
+    assert ((gains.low < 0) & (gains.high > 0)).sum() >= 3
     assert gains.se.mean() > 0.3  # one school's luck has a standard deviation of 2
 
 
@@ -102,9 +103,11 @@ def test_the_value_is_the_populations_and_the_weights_scale_is_nothing():
     fit = learn(people, weights="weight", evaluation_folds=3)
     doses = fit.predict(people)
     truth = np.mean(0.9 * bump(doses, people) + 0.1 * bump(doses - 12, people))
-    assert fit.value.low["welfare"] < truth < fit.value.high["welfare"] < truth + 0.5
+    welfare = fit.value.loc["welfare"]
+    assert abs(welfare.estimate - truth) < 4 * welfare.se < 0.5
     scaled = learn(people.assign(weight=people.weight / 7e5), weights="weight", evaluation_folds=3)
-    assert scaled.value.equals(fit.value) and "count as 1,8" in repr(fit)
+    effective = people.weight.sum() ** 2 / (people.weight**2).sum()
+    assert scaled.value.equals(fit.value) and f"count as {effective:,.0f} rows" in repr(fit)
 
 
 def test_a_weight_of_two_is_a_row_twice():

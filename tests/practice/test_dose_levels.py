@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from studies import agrees
 
 import cpl_lib as cpl
 
@@ -44,7 +45,7 @@ def test_a_trial_with_a_few_arms_gets_each_persons_best_arm_and_its_value(arms, 
     fit = cpl.learn_policy(data, **ROLES | {"evaluation_folds": 2}, dose_levels=arms)
     doses = fit.predict(data)
     assert set(doses) == set(arms) and np.mean(doses == best_level(arms, hill, data.x)) > 0.95
-    assert fit.value.low.iloc[0] < hill(doses, data.x).mean() < fit.value.high.iloc[0]
+    assert agrees(fit.value.iloc[0], hill(doses, data.x).mean())
     assert not fit.warnings
     fit.save(tmp_path / "rule.json")
     np.testing.assert_array_equal(cpl.load_policy(tmp_path / "rule.json").predict(data), doses)

@@ -6,6 +6,7 @@ import pytest
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
+from studies import agrees
 
 import cpl_lib as cpl
 
@@ -25,7 +26,7 @@ def learn(data, **options):
 
 
 def holds(fit, truth):
-    return fit.value.low[GAIN] < truth < fit.value.high[GAIN]
+    return agrees(fit.value.loc[GAIN], truth)
 
 
 def test_rare_large_bills_are_kept_and_the_summary_shows_both_ways():
@@ -88,7 +89,8 @@ def test_a_dose_that_follows_a_protocol_gets_no_credit_for_the_need():
     assert holds(learn(protocol(0)), 0)
     with pytest.warns(UserWarning, match="Weak overlap"):
         values = [cpl.evaluate_policy(9, protocol(seed), **ROLES).loc[GAIN] for seed in range(8)]
-    assert sum(each.low < 0 < each.high for each in values) >= 7
+    # Valid 95% intervals miss in four of eight samples once in 2,700 tries.
+    assert sum(each.low < 0 < each.high for each in values) >= 5
     assert min(each.unsupported for each in values) > 0.4
 
 

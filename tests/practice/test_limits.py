@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from studies import SEARCHES, best, bump, learn, miss, study
+from studies import SEARCHES, agrees, best, bump, learn, miss, study
 
 import cpl_lib as cpl
 
@@ -30,7 +30,7 @@ def test_a_budget_goes_to_those_who_gain_most_though_all_would_take_more():
     doses = fit.predict(people)
     assert doses[people.age < 44].mean() < 2 and doses[people.age > 54].mean() > 35
     truth = np.mean((doses - 10) * people.age / 300)  # over 10 hours for all, and not over 40
-    assert fit.value.low.iloc[2] < truth < fit.value.high.iloc[2]
+    assert agrees(fit.value.iloc[2], truth)
 
 
 def test_a_budget_that_does_not_bind_changes_nothing():

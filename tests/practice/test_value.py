@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import learn, toy
+from studies import agrees
 
 import cpl_lib as cpl
 from cpl_lib.simulation import designs
@@ -30,7 +31,7 @@ def test_an_overfitted_rule_is_not_credited_with_its_luck():
         evaluation_folds=3,
     )
     gain = fit.value.loc["gain over the status quo"]
-    assert gain.low < 0 < gain.high < fit.grid.welfare[0] - data.y.mean()
+    assert agrees(gain, 0) and gain.high < fit.grid.welfare[0] - data.y.mean()
 
 
 def test_a_fit_without_a_value_says_how_to_get_one():

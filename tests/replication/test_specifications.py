@@ -28,11 +28,12 @@ def score(raw):
 
 
 def kernel_centre(score, weeks):
-    """The mean of an Epanechnikov kernel around `weeks`, cut off at the ends of the range.
+    """The mean of the observed doses, weighted by an Epanechnikov kernel around `weeks`.
 
-    The estimator smooths earnings over that kernel, so at an end it is 3h/8 away from `weeks`.
+    The estimator's weights average one, so it estimates the earnings at this dose. That differs
+    from `weeks` at an end of the range, and wherever the doses' density has a slope.
     """
-    doses = np.linspace(score.data.weeks.min(), score.data.weeks.max(), 5000)
+    doses = score.data.weeks
     kernel = np.maximum(1 - ((doses - weeks) / score.bandwidth) ** 2, 0)
     return np.average(doses, weights=kernel)
 

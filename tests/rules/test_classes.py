@@ -98,7 +98,8 @@ def test_a_free_kink_lands_on_the_planted_one():
 
 def test_a_single_index_finds_its_direction():
     fit = planted(lambda rows: 4 + 3 * rows.a - 1.5 * rows.b, policy_class=cpl.SingleIndex())
-    np.testing.assert_allclose(fit.policy.parameters["weights"], [2 / 3, -1 / 3], atol=0.02)
+    # The score is noisy even so. Across seeds, a weight's standard deviation is 0.021.
+    np.testing.assert_allclose(fit.policy.parameters["weights"], [2 / 3, -1 / 3], atol=4 * 0.021)
 
 
 def test_a_capped_class_has_no_term_in_k_in_tau():

@@ -79,7 +79,8 @@ def test_screening_all_draws_at_once_gives_each_draws_own_sums(scores):
     )
     sieve = FALLING.sieve(2, scores.scales.covariates)
     pool = FALLING.random(sieve, np.random.default_rng(1), 37)
-    doses = np.array([FALLING.doses(FALLING.parameters(each, sieve), twins.x) for each in pool])
+    x = table.x.T[table.group]  # rounded, which can move a dose to the table's next step
+    doses = np.array([FALLING.doses(FALLING.parameters(each, sieve), x) for each in pool])
     exact = np.array([twins.at(np.round(50 * each) / 50, 0.2) for each in doses])
     expected = flips @ (exact.T - table.centre) / table.spread
     np.testing.assert_allclose(screen_flips(sieve, pool, table, flips), expected, atol=0.05)

@@ -85,7 +85,7 @@ def _chosen_search(name: str, settings: Settings) -> tuple[type[PolicySearch], s
     if name != "auto":
         return SEARCHES[name], ""
     if needing_grid:
-        return GridSearch, f", selected by {needing_grid}"
+        return GridSearch, f", because {needing_grid} can be used only there"
     if dependent:
         return AdaptiveSearch, f"; it does not use {dependent}"
     return AdaptiveSearch, ""

@@ -616,10 +616,10 @@ intervals[[*names, "replications"]]
 # 5% level, finds coverage under 95%. With 24 or 50 replications, however, such a test would
 # overlook a shortfall of a few points.
 #
-# These figures may also be optimistic. The intervals include a correction for the *winner's curse*,
-# the tendency of the best of many estimates to be too high, and these same replications were used
-# in developing that correction. [The manual](../docs/default.md#the-value) reports a check on new
-# replications, in which coverage fell short on "three intervals".
+# These figures may also be optimistic. The standard errors include a term for the rule's
+# instability, and these same replications were used in developing that term.
+# [The manual](../docs/default.md#how-well-the-intervals-cover) reports a check on new replications,
+# in which coverage fell short on "three intervals".
 #
 # ### Can the intervals detect a gain?
 #

@@ -12,16 +12,16 @@ FEWEST_DEGREES_OF_FREEDOM = 3
 
 def intervals(
     terms: Array,
-    allowance: Array | float = 0.0,
+    extra_sd: Array | float = 0.0,
     rows: Sampled | None = None,
-    least: Array | float = 0.0,
+    min_variance: Array | float = 0.0,
 ) -> pd.DataFrame:
     """Means, with their standard errors and 95% confidence intervals.
 
     Let u_c be cluster c's contribution to the error of a mean, and let there be C clusters. Without
     clusters, each row is one. Then
 
-        V = C/(C - 1) Σ u_c²,        se² = max(V, least) + allowance².
+        V = C/(C - 1) Σ u_c²,        se² = max(V, min_variance) + extra_sd².
 
     A few clusters may carry most of V, so the interval uses Student's t with Satterthwaite's
     degrees of freedom. V has ν = 3 (Σ u²)² / Σ u⁴ of them, kept between 3 and C - 1. The rest of
@@ -31,11 +31,11 @@ def intervals(
     ----------
     terms
         Shape (number of means, n).
-    allowance
+    extra_sd
         For each mean, the standard deviation of a further error that is independent of the rows.
     rows
         The rows' survey weights and clusters, if they have any.
-    least
+    min_variance
         For each mean, a lower bound on its sampling variance.
 
     Returns
@@ -49,7 +49,7 @@ def intervals(
     clusters = max(contributions.shape[1], 2)
     sum_of_squares = np.sum(contributions**2, axis=1)
     sandwich_variance = sum_of_squares * clusters / (clusters - 1)
-    se = np.sqrt(np.maximum(sandwich_variance, least) + np.square(allowance))
+    se = np.sqrt(np.maximum(sandwich_variance, min_variance) + np.square(extra_sd))
 
     freedom = 3 * sum_of_squares**2 / (np.sum(contributions**4, axis=1) + 1e-300)
     most_freedom = max(clusters - 1, FEWEST_DEGREES_OF_FREEDOM)

@@ -168,7 +168,7 @@ def policy_value(
     shortfall
         If `doses` come from rules that were fitted without each fold, and stand in for a final rule
         that had all the rows: each row's predicted outcome at the final rule's dose, minus that at
-        its entry of `doses`.
+        its entry of `doses`. Its mean widens the intervals.
     limits
         The budget and the allowed doses that `constant` kept to. The default is the score's own.
     among
@@ -205,21 +205,20 @@ def policy_value(
     terms = np.array([each.plug_in for each in estimators]) + weights * rows.errors
     imbalances = np.array([np.linalg.norm(each.imbalance) for each in estimators])
 
-    gap = rows.mean(of_kept_rows(shortfall))
-    margin = 2 * np.hypot(rows.error(terms[1]), imbalances[1])
-    credit = gap**3 / (gap**2 + margin**2 + 1e-300)
-    charges = np.full(len(estimators), max(gap - credit, 0.0) / 2)
-    doubts = abs(gap) / 2 + charges
+    # Two biases remain, and we assume a range for each. The estimate is corrected by the range's
+    # midpoint, and the square of half its length is added to the variance. The first bias comes
+    # from valuing the held-out rules in place of the final one. Its range is ± their shortfall.
+    bias_bounds = np.full(len(estimators), abs(rows.mean(of_kept_rows(shortfall))))
     if regret is not None:
-        charges[2] = regret / 2
-        doubts[2] = np.hypot(gap / 2, charges[2])
-    terms += credit - charges[:, None]
+        # The second comes from estimating the best constant. Its range is from 0 to the regret.
+        terms[2] -= regret / 2
+        bias_bounds[2] = np.hypot(bias_bounds[2], regret / 2)
     terms[0] *= scores.scales.sign
 
     # The sandwich variance is too small if a rare event missed the few rows with large weights.
     squared_weights = (weights * rows.relative_weight) ** 2
     model_variances = np.mean(prior.row_variances(rows) * squared_weights, axis=1) / rows.n
-    table = intervals(terms, np.hypot(imbalances, doubts), rows, least=model_variances)
+    table = intervals(terms, np.hypot(imbalances, bias_bounds), rows, min_variance=model_variances)
     table = table.set_axis(ROWS[: len(terms)])
     return Evaluation(
         table=table,

@@ -107,9 +107,13 @@ def shared_searches(shared, monkeypatch):
 
 
 @pytest.fixture
-def run_cells(tmp_path, monkeypatch):
-    """Runs a notebook's code cells in this process, and returns its variables."""
+def run_cells(tmp_path, shared, monkeypatch):
+    """Runs a notebook's code cells in this process, and returns its variables.
+
+    The releases' notebooks do much the same work, so all such runs of a session share a cache.
+    """
     monkeypatch.setenv("CPL_OUT", str(tmp_path))
+    monkeypatch.setenv("CPL_CACHE", str(shared / "notebooks"))
     monkeypatch.setattr("cpl_lib.app.notebook.Run.show", lambda *_, **__: None)
 
     def run(notebook, quick=False):
@@ -129,13 +133,9 @@ def run_cells(tmp_path, monkeypatch):
 
 @pytest.fixture
 def run_quickly(run_cells, shared, shared_searches, monkeypatch):
-    """Runs a notebook's cells with `quick` set, and then its solutions, which it counts.
-
-    The releases' notebooks do much the same work, so all such runs of a session share a cache.
-    """
-    shared = shared / "notebooks"
-    monkeypatch.setenv("CPL_CACHE", str(shared))
-    monkeypatch.setattr(workers.Workers.__init__, "__defaults__", (-1, shared, True, None))
+    """Runs a notebook's cells with `quick` set, and then its solutions, which it counts."""
+    cache = shared / "notebooks"
+    monkeypatch.setattr(workers.Workers.__init__, "__defaults__", (-1, cache, True, None))
 
     def run(notebook, solve=True):
         scope = run_cells(notebook, quick=True)

@@ -600,7 +600,7 @@ group_coverage = pd.DataFrame(
 group_coverage.rename_axis(None)
 
 # %% [markdown]
-# Pooled coverage is between 93% and 99%. But pooling can hide a design on which an interval fails.
+# Pooled coverage is between 95% and 99%. But pooling can hide a design on which an interval fails.
 # So here are the 17 designs on which the default has at least 24 replications. A standard error of
 # 0 means only that the interval never missed in those replications.
 
@@ -612,14 +612,14 @@ intervals[[*names, "replications"]]
 
 # %% [markdown]
 # Coverage is lowest on "either end", where the interval for the gain over the status quo covers in
-# 82% of the replications. That is the only design on which an exact binomial test, two-sided at the
-# 5% level, finds coverage under 95%. With 24 or 50 replications, however, such a test would
-# overlook a shortfall of a few points.
+# 82% of the replications, and on "three intervals", where two intervals cover in 84%. Those are the
+# only designs on which an exact binomial test, two-sided at the 5% level, finds coverage under 95%.
+# With 24 or 50 replications, however, such a test would overlook a shortfall of a few points.
 #
 # These figures may also be optimistic. The standard errors include a term for the rule's
 # instability, and these same replications were used in developing that term.
 # [The manual](../docs/default.md#how-well-the-intervals-cover) reports a check on new replications,
-# in which coverage fell short on "three intervals".
+# in which coverage fell short again on "three intervals".
 #
 # ### Can the intervals detect a gain?
 #

@@ -99,18 +99,16 @@ def the_set_of_doses_explains_the_baselines_regret_on_two_designs(grid_cost):
 
 def pooled_coverage_is_near_95_percent(group_coverage, covered):
     coverage = _estimates(group_coverage).to_numpy()
-    assert coverage.min() >= 93 and coverage.max() <= 99
+    assert coverage.min() >= 94.5 and coverage.max() <= 99
     assert covered.mean().between(94, 98).all()
 
 
-def coverage_is_clearly_too_low_on_one_design(well_replicated):
+def coverage_is_clearly_too_low_on_two_designs(well_replicated):
     worst = untidy.coverage_by_design(well_replicated)
     assert len(worst) == 17 and set(worst.runs) == {24, 50}
-    assert list(worst.index[worst["at most"] < 0.95]) == [worst.share.idxmin()] == ["either end"]
-    assert list(worst.loc["either end", ["interval", "share"]]) == [
-        "gain over the status quo",
-        0.82,
-    ]
+    too_low = worst.share[worst["at most"] < 0.95]
+    assert too_low.to_dict() == {"three intervals": 0.84, "either end": 0.82}
+    assert worst.interval["either end"] == "gain over the status quo"
 
 
 def the_intervals_detect_only_gains_that_are_large_for_their_width(detection):

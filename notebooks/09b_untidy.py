@@ -466,7 +466,7 @@ run.show(
 )
 
 # %% [markdown]
-# The default has the lower mean regret on 40 of the 46 designs. The next table lists the other six.
+# The default has the lower mean regret on 39 of the 46 designs. The next table lists the others.
 # Its entries are 1,000 times the mean regret, and $z$ is the difference divided by its standard
 # error.
 
@@ -600,7 +600,7 @@ group_coverage = pd.DataFrame(
 group_coverage.rename_axis(None)
 
 # %% [markdown]
-# Pooled coverage is between 95% and 99%. But pooling can hide a design on which an interval fails.
+# Pooled coverage is between 93% and 99%. But pooling can hide a design on which an interval fails.
 # So here are the 17 designs on which the default has at least 24 replications. A standard error of
 # 0 means only that the interval never missed in those replications.
 

@@ -137,7 +137,7 @@ Markdown(own_data.reading_of(fit))
 
 # %% [markdown] tags=["lesson"]
 # **Job Corps.** The learned rule gives every trainee the same dose, about 840 hours, which is less
-# than the observed mean. We estimate that it raises employment by 2.7 percentage points, but the
+# than the observed mean. We estimate that it raises employment by 2.8 percentage points, but the
 # interval reaches down to about zero. The data are consistent with a useful gain, and also with
 # almost none. They give no reason to tailor the hours to age or schooling.
 

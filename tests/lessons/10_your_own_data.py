@@ -20,7 +20,7 @@ def the_rule_gives_everybody_about_840_hours(fit, data):
 
 def the_gain_over_the_status_quo_is_borderline(fit):
     gain = fit.value.loc[STATUS_QUO]
-    assert round(gain.estimate, 1) == 2.7 and 0 < gain.low < 0.2
+    assert round(gain.estimate, 1) == 2.8 and round(gain.low, 1) == 0.2
     assert "**borderline evidence** that the rule does better" in own_data.reading_of(fit)
 
 

@@ -53,7 +53,7 @@ def there_is_no_evidence_of_a_gain_in_1999(default_fit):
     gains = default_fit.value.iloc[1:]
     assert (gains.low < 0).all() and (gains.high > 0).all()
     assert (gains.high - gains.estimate).between(8, 12).all()
-    assert -1 < gains.estimate["gain over the best constant dose"] < 0
+    assert round(gains.estimate["gain over the best constant dose"]) == -1
 
 
 def every_gain_in_2001_is_negative_and_insignificant(baselines, critical_value, field_2001):

@@ -6,6 +6,7 @@ import platform
 
 import clusters
 import default
+import dependence
 import hints
 import reading
 import scale
@@ -27,6 +28,8 @@ PARTS = {
         scale.replication,
         scale.start_up,
         clusters.coverage,
+        dependence.few_clusters,
+        dependence.tailoring,
         reading.reading,
     )
 }

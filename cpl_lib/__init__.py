@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         plot_frontier,
         plot_grid,
         plot_groups,
+        plot_overlap,
         plot_policy,
         plot_stability,
     )

@@ -1,32 +1,35 @@
 """evaluate_policy: the value of any rule, on any table."""
 
 import contextlib
-import functools
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cpl_lib.method.nuisances.crossfit import Learners
+from cpl_lib.practice.inference.applied_rule import AppliedRule, SampleDoses, apply_rule
 from cpl_lib.practice.inference.best_constant import best_constant_words
-from cpl_lib.practice.inference.diagnostics import effective_rows, overlap_warnings
+from cpl_lib.practice.inference.diagnostics import overlap_warnings
 from cpl_lib.practice.inference.reuse import shares_rows
 from cpl_lib.practice.inference.value import (
+    OVER_OTHER,
     PROPENSITY_FOLDS,
+    WELFARE,
     evaluation_score,
     policy_value,
     sensitivity_table,
 )
-from cpl_lib.practice.nuisances.given import called, columns_named, given_learners
+from cpl_lib.practice.nuisances.given import columns_named, given_learners
 from cpl_lib.practice.nuisances.propensity import evaluation_bandwidth, fit_propensity
 from cpl_lib.practice.preparing.folds import evaluation_folds
-from cpl_lib.practice.preparing.outliers import Outliers, other_way, without_outliers
+from cpl_lib.practice.preparing.outliers import Outliers, other_way
+from cpl_lib.practice.preparing.preparation import Preparation
 from cpl_lib.practice.preparing.sampling_checks import (
     check_cluster_confounding,
+    check_clusters_near_rule,
     check_determined_outcome,
     check_sampling,
 )
@@ -38,18 +41,10 @@ from cpl_lib.results.findings import Findings
 from cpl_lib.results.fit import PolicyFit
 from cpl_lib.rules.policy import Policy
 from cpl_lib.support.arrays import Array
-from cpl_lib.support.errors import InputError, brief, require_integer
-from cpl_lib.support.streams import stream
+from cpl_lib.support.errors import InputError, require_integer
 from cpl_lib.support.workers import Workers
-from cpl_lib.tables.columns import Scales, as_frame, as_numbers, find_column
-from cpl_lib.tables.sample import Sample, as_list, either_spelling, prepare_sample
-
-DOSE_COLUMN = "the rule's doses"
-# A dose beyond the data is moved to their nearest end. It also counts as unsupported, unless it was
-# within this share of the range.
-DOSE_SLACK = 0.02
-# A rule whose doses have a higher rank correlation with the observed ones may depend on them.
-SUSPICIOUS_CORRELATION = 0.9
+from cpl_lib.tables.columns import Scales, as_frame, find_column
+from cpl_lib.tables.sample import Sample, as_list, either_spelling
 
 FOLLOWS_OBSERVED_DOSES = (
     "The rule's doses closely follow the observed doses. If the rule is computed from those, its "
@@ -59,6 +54,10 @@ FOLLOWS_OBSERVED_DOSES = (
 SAME_ROWS = (
     "These rows chose the rule, so this table overstates its value. Use fit.value, which is "
     "estimated on held-out rows, or evaluate the rule on new data."
+)
+SAME_ROWS_FOR_OTHER = (
+    "These rows chose the other rule, so this table understates the gain over it. Compare the two "
+    "rules on new data."
 )
 
 
@@ -70,11 +69,12 @@ def evaluate_policy(
     treatment: str,
     controls: Sequence[str] = (),
     covariates: Sequence[str] = (),
+    against: Any = None,
     cost: float | str | None = None,
     minimise: bool | None = None,
     minimize: bool | None = None,
     budget: float | None = None,
-    allowed_doses: tuple[float, float] | None = None,
+    allowed_doses: tuple[float | str | None, float | str | None] | None = None,
     dose_levels: Sequence[float] | None = None,
     cluster: str | None = None,
     weights: str | None = None,
@@ -104,8 +104,12 @@ def evaluate_policy(
     outcome, treatment : str
         The names of the outcome's column and the observed dose's column.
     controls, covariates : list of str, optional
-        The columns that adjust for confounding. The two lists play the same role here. A learned
-        rule's own covariates are added to them.
+        The columns that adjust for confounding. The two lists differ only in that the outcome model
+        selects a covariate's interaction with the dose on weaker evidence than a control's. A
+        learned rule's own covariates are added to `covariates`.
+    against : optional
+        Another rule, in any form that `rule` may have. The two are compared on the same rows, with
+        the cost and the direction of the first.
     cost : float or str, optional
         The cost of one unit of dose, or the name of its column. The default is a learned rule's
         own cost, and otherwise 0.
@@ -116,7 +120,8 @@ def evaluate_policy(
         Limits as in `learn_policy`. They apply only to the best constant dose that the rule is
         compared with. The defaults are a learned rule's own limits.
     cluster, weights, propensity, outcome_model, missing, outliers : optional
-        As in `learn_policy`.
+        As in `learn_policy`. With `missing="impute"`, a rule first receives the table with its
+        missing values. If it cannot give every row a dose, it receives the imputed table instead.
     wild : str, optional
         An earlier name of `outliers`.
     seed, n_jobs, progress : optional
@@ -125,11 +130,12 @@ def evaluate_policy(
     Returns
     -------
     DataFrame
-        The rows "welfare", "gain over the status quo" and "gain over the best constant dose", with
-        these columns:
+        The rows "welfare", "gain over the status quo" and "gain over the best constant dose". With
+        `against`, there is also "gain over the other rule". The columns are these:
 
         - `estimate`, `se`, `low` and `high`: the estimate, its standard error and its interval.
-        - `effective_n`: the effective number of rows whose dose was near the rule's.
+        - `effective_n`: (Σw)² / Σw², for the weights w behind the rule's welfare. It is the
+          number of equally weighted rows that would estimate it as precisely.
         - `unsupported`: the share of rows that get a dose that similar rows rarely had.
         - `robustness_value`: see `PolicyFit.sensitivity`. `to_erase` is its earlier name.
         - `best_constant`: the best constant dose, averaged over the folds.
@@ -142,14 +148,19 @@ def evaluate_policy(
     >>> value = cpl.evaluate_policy(0.6, data, **roles)
     >>> bool(value.low["gain over the status quo"] > 0)
     True
-    >>> value = cpl.evaluate_policy(lambda table: 0.3 + 0.4 * table.skill, data, **roles)
+    >>> tailored = lambda table: 0.3 + 0.4 * table.skill
+    >>> value = cpl.evaluate_policy(tailored, data, **roles, against=0.6)
+    >>> value.index[-1]
+    'gain over the other rule'
     """
     outliers = outlier_setting(outliers, wild)
     require_integer("seed", seed, 0)
     data = as_frame(data)
-    policy = rule.policy if isinstance(rule, PolicyFit) else rule
+    given = {"rule": rule} if against is None else {"rule": rule, "against": against}
+    rules = {
+        name: each.policy if isinstance(each, PolicyFit) else each for name, each in given.items()
+    }
 
-    features = as_list(covariates) + as_list(controls)
     objective = {
         "cost": cost,
         "minimise": either_spelling(minimise, minimize, None),
@@ -158,29 +169,37 @@ def evaluate_policy(
         "dose_levels": dose_levels,
     }
     objective = {name: value for name, value in objective.items() if value is not None}
-    if isinstance(policy, Policy):
-        features += [axis.name for axis in policy.scales.covariates]
-        objective = _objective_of(policy.scales) | objective
-    features = list(dict.fromkeys(str(find_column(data, name).name) for name in features))
+    if isinstance(rules["rule"], Policy):
+        objective = _objective_of(rules["rule"].scales) | objective
 
+    covariates = as_list(covariates)
     also_needed = columns_named(propensity, outcome_model)
-    if isinstance(rule, str):
-        also_needed.append(rule)
-    prepare = functools.partial(
-        prepare_sample,
+    for each in rules.values():
+        if isinstance(each, Policy):
+            covariates += [axis.name for axis in each.scales.given_covariates]
+            also_needed += [name for name in each.scales.limit_columns if name]
+        elif isinstance(each, str):
+            also_needed.append(each)
+    preparation = Preparation.of(
+        data,
         outcome=outcome,
         treatment=treatment,
-        covariates=[DOSE_COLUMN],
-        controls=features,
+        covariates=_distinct(data, covariates),
+        controls=_distinct(data, as_list(controls)),
         missing=missing,
         also_needed=also_needed,
         cluster=cluster,
         weights=weights,
+        for_rule=False,
         **objective,
     )
-    applied = _apply_rule(policy, data, treatment, prepare, seed)
+
+    applied = [apply_rule(each, name, data, preparation) for name, each in rules.items()]
+    for each in applied:
+        if each.is_control:
+            preparation = preparation.with_control(f"the doses of `{each.argument}`", each.doses)
     workers = Workers(n_jobs, progress=progress)
-    pipeline = _Pipeline(applied, prepare, features, propensity, outcome_model, seed, workers)
+    pipeline = _Pipeline(applied, preparation, propensity, outcome_model, seed, workers)
     result = pipeline.evaluate(outliers)
 
     # Only the user knows whether an outlying outcome is real, so the value is estimated both ways.
@@ -191,9 +210,10 @@ def evaluate_policy(
             other = pipeline.evaluate(outliers, outlying_outcomes=opposite)
             about_outliers = _sign_changes(result.table, other.table, opposite) + about_outliers
 
-    about_rule = [FOLLOWS_OBSERVED_DOSES] if applied.follows_observed else []
-    if isinstance(rule, PolicyFit) and _was_chosen_on(rule, data, result.sample):
-        about_rule.append(SAME_ROWS)
+    about_rule = [FOLLOWS_OBSERVED_DOSES] if any(each.follows_observed for each in applied) else []
+    for each, warning in ((rule, SAME_ROWS), (against, SAME_ROWS_FOR_OTHER)):
+        if isinstance(each, PolicyFit) and _was_chosen_on(each, preparation.data, result.sample):
+            about_rule.append(warning)
 
     findings = replace(
         result.findings, outliers=about_outliers, rule_depends_on_these_rows=about_rule
@@ -201,12 +221,6 @@ def evaluate_policy(
     for text in findings.in_order():
         warnings.warn(text, stacklevel=2)
     return result.table
-
-
-class _AppliedRule(NamedTuple):
-    table: pd.DataFrame  # the user's table, with DOSE_COLUMN added
-    doses: Array | None  # for each row of it, in the treatment's units; None for the status quo
-    follows_observed: bool
 
 
 class _Result(NamedTuple):
@@ -220,9 +234,8 @@ class _Result(NamedTuple):
 class _Pipeline:
     """The checked arguments of one call."""
 
-    rule: _AppliedRule
-    prepare: Callable[..., Sample]  # makes a sample from a table
-    features: Sequence[str]  # the names of the covariates and controls
+    rules: Sequence[AppliedRule]  # the rule, and then any rule that it is compared with
+    preparation: Preparation
     propensity: Any
     outcome_model: Any
     seed: int
@@ -230,32 +243,28 @@ class _Pipeline:
 
     def evaluate(self, outliers: str, outlying_outcomes: str | None = None) -> _Result:
         """`outlying_outcomes` is "trim" or "keep", to override `outliers` for the outcome."""
-        sample, data, found = without_outliers(
-            self.rule.table, self.prepare, self.features, outliers, outlying_outcomes
-        )
-        sample = transformed(sample, data)
+        prepared = self.preparation(outliers, outlying_outcomes)
+        data = self.preparation.data
+        names = self.preparation.feature_names
+        sample = transformed(prepared.sample, prepared.features)
         learners, faults = given_learners(
-            data, sample, self.propensity, self.outcome_model, self.features
+            data, sample, self.propensity, self.outcome_model, names, prepared.features
         )
-        doses = None if self.rule.doses is None else self.rule.doses[sample.rows]
-        table, findings = self._value(with_allowed_doses(sample, data), doses, learners)
+        table, findings = self._value(with_allowed_doses(sample, data), learners)
         findings = replace(
             findings,
+            determined_dose=prepared.determined_dose,
+            dropped_rows=prepared.dropped_rows,
             faulty_propensity=faults,
             determined_outcome=check_determined_outcome(sample),
-            sampling=check_sampling(sample),
+            sampling=[*check_sampling(sample), *findings.sampling],
             reading=sample.notes,
         )
-        return _Result(table, sample, found, findings)
+        return _Result(table, sample, prepared.outliers, findings)
 
-    def _value(
-        self, sample: Sample, doses: Array | None, learners: Learners
-    ) -> tuple[pd.DataFrame, Findings]:
+    def _value(self, sample: Sample, learners: Learners) -> tuple[pd.DataFrame, Findings]:
         """The table of estimates, and the warnings that come from the scores."""
-        unit_doses = None
-        out_of_range = np.zeros(sample.n, dtype=bool)
-        if doses is not None:
-            unit_doses, out_of_range = _on_unit_range(doses, sample)
+        rule, *others = [each.on(sample) for each in self.rules]
 
         # The user's limits apply only to the best constant dose, and not to the rule.
         limits = sample.scales
@@ -268,98 +277,62 @@ class _Pipeline:
         score, constant = evaluation_score(
             sample, learners, fold, seed, self.workers, limits, propensity
         )
-        evaluation = policy_value(score, unit_doses, constant, limits=limits, seed=seed)
+        against = [each.doses for each in others]
+        evaluation = policy_value(
+            score, rule.doses, constant, limits=limits, against=against, seed=seed
+        )
 
-        unsupported = out_of_range
-        weights = np.ones(sample.n)
-        if unit_doses is not None:
-            rarely_given = propensity.unsupported(unit_doses, evaluation_bandwidth(sample))
-            unsupported = out_of_range | rarely_given
-            weights = score.scores.weights(unit_doses, evaluation.window or score.h)
-        effective_n = effective_rows(sample, weights)
+        def unsupported(each: SampleDoses) -> Array:
+            if each.doses is None:
+                return each.out_of_range
+            return each.out_of_range | propensity.unsupported(each.doses, bandwidth)
 
+        bandwidth = evaluation_bandwidth(sample)
         robustness_values = sensitivity_table(evaluation, 0.0).robustness_value
         table = evaluation.table.assign(
-            effective_n=effective_n,
-            unsupported=sample.mean(unsupported),
+            effective_n=evaluation.effective_n,
+            unsupported=sample.mean(unsupported(rule)),
             to_erase=robustness_values,  # the released name of the next column
             robustness_value=robustness_values,
             best_constant=sample.mean(limits.treatment.from_unit(constant)),
         )
         table.attrs["best constant dose"] = best_constant_words(limits)
-        overlap = overlap_warnings(score.scores, unsupported, effective_n, name_covariate=False)
-        confounding = check_cluster_confounding(score.scores)
-        return table, Findings(cluster_confounding=confounding, weak_overlap=overlap)
+
+        effective_n = table.effective_n[WELFARE]
+        overlap = overlap_warnings(
+            score.scores, unsupported(rule), effective_n, name_covariate=False
+        )
+        for other in others:
+            table.loc[OVER_OTHER, "unsupported"] = sample.mean(
+                unsupported(rule) | unsupported(other)
+            )
+            found = overlap_warnings(score.scores, unsupported(other), np.inf, name_covariate=False)
+            overlap += [f"For the other rule: {each}" for each in found]
+        return table, Findings(
+            cluster_confounding=check_cluster_confounding(score.scores),
+            sampling=check_clusters_near_rule(sample, evaluation.effective_clusters),
+            weak_overlap=overlap,
+        )
+
+
+def _distinct(data: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys(str(find_column(data, name).name) for name in names))
 
 
 def _objective_of(scales: Scales) -> dict[str, Any]:
     """The cost, the direction and the limits under which a rule was learned."""
+    limits: Any = scales.allowed_doses
+    if any(scales.limit_columns):
+        limits = [
+            name or number for name, number in zip(scales.limit_columns, scales.limit_numbers)
+        ]
     return {
         "cost": scales.cost_column or scales.cost,
         "minimise": scales.minimise,
         "budget": scales.budget,
-        "allowed_doses": scales.allowed_doses,
+        "allowed_doses": limits,
         "dose_levels": scales.treatment.only or None,
     }
-
-
-def _apply_rule(
-    rule: Any, data: pd.DataFrame, treatment: str, prepare: Callable[..., Sample], seed: int
-) -> _AppliedRule:
-    """The rule's dose for every complete row, and the table with DOSE_COLUMN as a covariate.
-
-    A rule may depend on a confounder that is not a control, so we adjust for its doses too.
-    `prepare_sample` always needs a covariate, so the column holds random noise in these cases:
-
-    - The doses are not yet known.
-    - They are constant, or closely follow the observed doses.
-    - The rule is a learned one, whose covariates are among the controls already.
-    """
-    table = data.copy(deep=False)
-    table[DOSE_COLUMN] = stream(seed, DOSE_COLUMN).random(len(data))
-    complete = prepare(table).rows
-    doses = np.full(len(data), np.nan)
-    doses[complete] = _doses_of(rule, data.iloc[complete])
-
-    observed = as_numbers(find_column(data, treatment))
-    if np.array_equal(doses[complete], observed[complete]):
-        return _AppliedRule(table, None, follows_observed=False)
-    if np.ptp(doses[complete]) == 0:
-        return _AppliedRule(table, doses, follows_observed=False)
-
-    correlation = pd.Series(doses).corr(pd.Series(observed), "spearman")
-    follows_observed = bool(abs(correlation) > SUSPICIOUS_CORRELATION)
-    if not follows_observed and not isinstance(rule, Policy):
-        table[DOSE_COLUMN] = np.nan_to_num(doses)
-    return _AppliedRule(table, doses, follows_observed)
-
-
-def _doses_of(rule: Any, rows: pd.DataFrame) -> Array:
-    if isinstance(rule, Policy):
-        return rule.predict(rows)
-    if isinstance(rule, str):
-        return as_numbers(find_column(rows, rule))
-    if isinstance(rule, Real) and not isinstance(rule, bool) and np.isfinite(float(rule)):
-        return np.full(len(rows), float(rule))
-    if callable(rule):
-        return called("rule", rule, len(rows), rows.copy())
-    raise InputError(
-        f"rule={brief(rule)}: give a fit, a Policy, a function of the table, the name of a "
-        "column of doses, or one dose as a number."
-    )
-
-
-def _on_unit_range(doses: Array, sample: Sample) -> tuple[Array, Array]:
-    """The doses clipped to [0, 1], and a boolean mask of those that were well outside it."""
-    axis = sample.scales.treatment
-    unit_doses = axis.to_unit(doses)
-    out_of_range = (unit_doses < -DOSE_SLACK) | (unit_doses > 1 + DOSE_SLACK)
-    if sample.mean(out_of_range) > 0.5:
-        raise InputError(
-            f"Most of the rule's doses lie outside those of {axis.name!r}, which run from "
-            f"{axis.low:g} to {axis.high:g}, so these data cannot value it. Check its units."
-        )
-    return np.clip(unit_doses, 0, 1), out_of_range
 
 
 def _was_chosen_on(fit: PolicyFit, data: pd.DataFrame, sample: Sample) -> bool:

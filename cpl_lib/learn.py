@@ -1,10 +1,9 @@
 """learn_policy: the one pipeline, from a table to a rule and its value."""
 
 import contextlib
-import functools
 import inspect
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -15,16 +14,18 @@ from cpl_lib.method.kernel_checks import kernel_warnings
 from cpl_lib.method.kernels import Kernel
 from cpl_lib.practice.inference.run import Run
 from cpl_lib.practice.nuisances.given import GivenLearners, columns_named, given_learners
-from cpl_lib.practice.preparing.outliers import affected_rows, other_way, without_outliers
+from cpl_lib.practice.preparing.outliers import affected_rows, other_way
+from cpl_lib.practice.preparing.preparation import Preparation
 from cpl_lib.practice.search.base import Task
 from cpl_lib.practice.search.plan import Plan, make_plan
 from cpl_lib.practice.search.settings import Settings
+from cpl_lib.results.findings import Findings
 from cpl_lib.results.fit import PolicyFit
 from cpl_lib.rules.classes.base import PolicyClass
 from cpl_lib.support.errors import InputError, require_names
 from cpl_lib.support.workers import Workers
 from cpl_lib.tables.columns import as_frame, find_column
-from cpl_lib.tables.sample import Sample, as_list, either_spelling, prepare_sample
+from cpl_lib.tables.sample import Sample, either_spelling
 
 
 def learn_policy(
@@ -41,7 +42,7 @@ def learn_policy(
     minimise: bool = False,
     minimize: bool | None = None,
     budget: float | None = None,
-    allowed_doses: tuple[float, float] | None = None,
+    allowed_doses: tuple[float | str | None, float | str | None] | None = None,
     dose_levels: Sequence[float] | None = None,
     seed: int = 0,
     search: str = "auto",
@@ -67,7 +68,8 @@ def learn_policy(
 
     The rule π maximises the welfare E[Y(π(X)) - cost × π(X)], where Y(t) is the outcome that a unit
     would have at the dose t. The data choose the rule's form and its complexity. The method assumes
-    that the covariates and controls include every confounder of the dose and the outcome.
+    that the covariates and controls include every confounder of the dose and the outcome. It does
+    not handle a censored outcome, several doses at once, instruments, or two-way clustering.
 
     There are two searches. By default this project's own estimator runs, which docs/default.md
     describes. The other is the paper's search over a grid of bandwidths h and complexities k, which
@@ -89,9 +91,11 @@ def learn_policy(
         The columns that the rule may use.
     controls : list of str, optional
         Further columns that adjust for confounding. The rule may not use them. Leave out any
-        column that was measured after the dose was given.
+        column that was measured after the dose was given, or computed from it. A column of dates
+        adjusts for the trend and the season.
     cost : float or str, default 0
         The cost of one unit of dose, in the outcome's units. Give a number, or a column's name.
+        To charge a fixed fee for treating at all, subtract it from the outcome of the treated rows.
     minimise, minimize : bool, default False
         Set either one to True if lower outcomes are better.
     cluster : str, optional
@@ -101,17 +105,24 @@ def learn_policy(
         The column of survey weights.
     budget : float, optional
         A cap on the rule's mean dose.
-    allowed_doses : (float, float), optional
-        The lowest and the highest dose that the rule may give.
+    allowed_doses : (float or str, float or str), optional
+        The lowest and the highest dose that the rule may give. Either may be the name of a column
+        that holds each unit's own limit, or None for no limit.
+    extrapolate : bool, default False
+        By default, each unit's dose is kept within the range that units with similar covariates
+        had. True lifts that limit, and so trusts the outcome model beyond the data. The paper's
+        grid never has that limit.
     dose_levels : list of float, optional
-        The only doses that the rule may give. They must lie within the range of the data. For a
-        trial with two to four arms, list some or all of the arms. The paper's grid computes scores
-        at evenly spaced doses, at most 1/40 of the range apart, and cannot distinguish two levels
-        that are closer than that spacing.
+        The only doses that the rule may give. They must lie within the range of the data, or
+        within 5% of it. For a trial with two to four arms, list some or all of the arms. The
+        paper's grid computes scores at evenly spaced doses, at most 1/40 of the range apart, and
+        cannot distinguish two levels that are closer than that spacing.
     treatment_range : (float, float), optional
         The lowest and the highest possible dose. The default is the range in the data.
-    missing : {"error", "drop"}, default "error"
-        Whether to refuse missing values, or to drop the rows that have them.
+    missing : {"error", "drop", "impute"}, default "error"
+        "error" refuses missing values, and "drop" drops the rows that have them. "impute" fills in
+        missing covariates and controls, with indicators, and reweights the rows for outcomes that
+        are missing at random. It drops a row that lacks anything else, such as its dose.
     outliers : {"auto", "trim", "keep"}, default "auto"
         "trim" drops the rows with an outlying outcome or dose, and winsorises the covariates and
         controls. "keep" changes nothing. With `penalty="cv"`, "auto" is like "trim", but drops an
@@ -264,8 +275,8 @@ def learn_policy(
     if estimator == "ipw" and outcome_model is not None:
         raise InputError("estimator='ipw' uses no outcome_model. Leave it out, or choose 'dd'.")
     workers = Workers(n_jobs, cache, progress, scheduler)
-    prepare = functools.partial(
-        prepare_sample,
+    preparation = Preparation.of(
+        as_frame(data),
         outcome=outcome,
         treatment=treatment,
         covariates=covariates,
@@ -281,13 +292,10 @@ def learn_policy(
         dose_levels=dose_levels,
         also_needed=columns_named(propensity, outcome_model),
     )
-    features = as_list(covariates) + as_list(controls)
-    pipeline = _Pipeline(
-        plan, as_frame(data), prepare, features, propensity, outcome_model, workers
-    )
+    pipeline = _Pipeline(plan, preparation, propensity, outcome_model, workers)
 
     fit = pipeline.fit()
-    for fault in [*fit.faults, *kernel_warnings(kernel)]:
+    for fault in [*fit.about_data.in_order(), *fit.faults, *kernel_warnings(kernel)]:
         warnings.warn(fault, stacklevel=2)
 
     # Only the user knows whether an outlying outcome is real, so the rule is learned both ways.
@@ -303,9 +311,7 @@ class _Pipeline:
     """The checked arguments of one call."""
 
     plan: Plan
-    data: pd.DataFrame
-    prepare: Callable[..., Sample]  # makes a sample from a table
-    features: Sequence[str]  # the names of the covariates and controls
+    preparation: Preparation
     propensity: Any
     outcome_model: Any
     workers: Workers
@@ -316,15 +322,14 @@ class _Pipeline:
         settings = plan.settings
 
         # Prepare the sample, on the scales of the search and on those of the value.
-        sample, table, outliers = without_outliers(
-            self.data, self.prepare, self.features, settings.outlier_rule, outlying_outcomes
-        )
-        sample, value_sample = plan.search.samples(sample, table)
+        prepared = self.preparation(settings.outlier_rule, outlying_outcomes)
+        table = prepared.features
+        sample, value_sample = plan.search.samples(prepared.sample, table, settings)
 
         # Take the nuisances that the user gave. The others are fitted where they are needed.
         learners, faults = self._learners(table, sample)
         value_learners = learners
-        if settings.outer_folds and value_sample is not sample:
+        if value_sample is not sample:
             value_learners = self._learners(table, value_sample).learners
 
         # Compute the scores, search for the rule, and estimate its value.
@@ -332,13 +337,19 @@ class _Pipeline:
         run = Run(plan.search, task, value_sample, value_learners)
         choice, evaluation = run()
 
+        trimmed = affected_rows(prepared.outliers, "dropped")
+        stood_in_for = prepared.imputed.missing_outcomes if prepared.imputed else 0
         return PolicyFit(
             choice=choice,
             sample=sample,
             settings=settings.for_class(choice.policy.policy_class),
             evaluation=evaluation,
-            dropped=len(table) - sample.n - affected_rows(outliers, "dropped"),
-            wild=outliers,
+            dropped=len(table) - sample.n - trimmed - stood_in_for,
+            wild=prepared.outliers,
+            imputed=prepared.imputed,
+            about_data=Findings(
+                determined_dose=prepared.determined_dose, dropped_rows=prepared.dropped_rows
+            ),
             faults=tuple(faults),
             search_note=plan.note,
             run=run,
@@ -346,13 +357,15 @@ class _Pipeline:
         )
 
     def _learners(self, table: pd.DataFrame, sample: Sample) -> GivenLearners:
-        return given_learners(table, sample, self.propensity, self.outcome_model, self.features)
+        data = self.preparation.data
+        names = self.preparation.feature_names
+        return given_learners(data, sample, self.propensity, self.outcome_model, names, table)
 
     def _features_of(self, table: pd.DataFrame, sample: Sample) -> pd.DataFrame:
-        """The sample's rows of the covariates, the controls and any column of costs."""
-        names = list(self.features)
-        if sample.scales.cost_column:
-            names.append(sample.scales.cost_column)
+        """The sample's rows of the covariates, the controls and any costs and limits."""
+        scales = sample.scales
+        implied = [name for name in (scales.cost_column, *scales.limit_columns) if name]
+        names = self.preparation.feature_names + implied
         columns = [find_column(table, name).iloc[sample.rows] for name in names]
         distinct = {column.name: column for column in columns}
         return pd.concat(distinct.values(), axis=1)

@@ -42,7 +42,7 @@ cost = 0  # of one unit of dose, in the outcome's units: a number, or a column
 policy_class = None  # or a name, such as "Separable", or a list of names
 class_options = {}  # such as {"monotone": "decreasing"}
 penalty = "cv"  # cross-validation; or "rademacher", the paper's penalty
-missing = "error"  # or "drop"
+missing = "error"  # or "drop", or "impute"
 id_column = None  # copied beside the recommended doses
 reading = {}  # options of read_table
 settings = {}  # other options of learn_policy, such as {"cluster": "school", "budget": 12}
@@ -136,10 +136,48 @@ fit
 Markdown(own_data.reading_of(fit))
 
 # %% [markdown] tags=["lesson"]
-# **Job Corps.** The learned rule gives every trainee the same dose, about 840 hours, which is less
-# than the observed mean. We estimate that it raises employment by 2.8 percentage points, but the
-# interval reaches down to about zero. The data are consistent with a useful gain, and also with
-# almost none. They give no reason to tailor the hours to age or schooling.
+# **Job Corps.** The learned rule gives every trainee the same dose, about 960 hours. That is close
+# to the observed mean, so the gain comes from avoiding very short and very long spells. We estimate
+# that the rule raises employment by 3.0 percentage points, but the interval reaches down to 0.5.
+# The data are consistent with a useful gain, and also with a small one. They give no reason to
+# tailor the hours to age or schooling.
+
+# %% [markdown]
+# ## Does the best dose vary?
+#
+# `fit.tailoring_test()` tests the hypothesis that one dose is best at every value of the
+# covariates. If that is true, no rule can beat the best constant dose. So the test asks whether the
+# rules that were learned without each fold beat it on their held-out folds. It can find
+# evidence where the verdict above found none, because it is one-sided, and makes no claim about
+# the final rule.
+
+# %%
+Markdown(own_data.tailoring_of(fit))
+
+# %% [markdown]
+# ## Are the comparisons credible?
+#
+# **Balance.** A column that is correlated with the dose may be a confounder. The table gives each
+# column's correlation with the dose, `before` and `after` weighting the rows by the inverse of the
+# dose's conditional density. A correlation below 0.1 after weighting is commonly taken as balanced.
+# Where a larger one remains, the estimates rely on a regression to adjust for that column.
+
+# %%
+own_data.show_balance(run, fit)  # calls fit.balance()
+
+# %% [markdown]
+# **Overlap.** The data can show the effect of a dose only for the kinds of unit that received it.
+# Below, the units are ordered by the dose that their covariates and controls predict. The grey
+# points are the doses that they had, and the blue points are those that the rule gives them. An
+# orange cross marks a dose that similar units rarely had, so that its effect is an extrapolation.
+
+# %%
+run.show(cpl.plot_overlap(fit), alt="The observed doses of similar units, and the rule's doses.")
+
+# %% [markdown] tags=["lesson"]
+# **Job Corps.** No column has a correlation above 0.1 with the hours, even before weighting, and
+# every kind of trainee includes some who had about 960 hours. So the observed columns say little
+# about how long a trainee stayed. Something unobserved, such as motivation, may have decided it.
 
 # %% [markdown]
 # ## What the default method does
@@ -184,6 +222,9 @@ Markdown(own_data.reading_of(fit))
 #
 # - *Goal* and *Rule* state what was optimised, and the rule that was found.
 # - *Doses* compares the rule's doses with the observed ones. *Rows* counts the rows that were used.
+# - *Doses about as good* lists the alternatives to a rule that gives everybody one dose.
+# - *Held back* counts the units whose dose is limited to the range that similar units had.
+# - *Imputed* and *Missing outcomes* say what was assumed about missing values.
 #
 # **Policy value**
 #
@@ -220,8 +261,8 @@ Markdown(own_data.reading_of(fit))
 # - *Floored densities* is the share of rows whose estimated propensity score was so small that it
 #   was raised to a lower bound. A large share indicates poor *overlap*: some kinds of unit rarely
 #   receive some doses.
-# - *Effective sample size* is $(\sum_i |w_i|)^2 / \sum_i w_i^2$, for the weights at the rule's
-#   doses and a small bandwidth. It is roughly the number of rows whose dose was close to the
+# - *Effective sample size* is $(\sum_i w_i)^2 / \sum_i w_i^2$, where the $w_i$ are now the weights
+#   that estimate the rule's welfare. It is roughly the number of rows whose dose was close to the
 #   rule's.
 #
 # ## Who gains?
@@ -255,9 +296,10 @@ run.show(
 )
 
 # %% [markdown] tags=["lesson"]
-# **Job Corps.** The three curves differ in level but peak at nearly the same dose, so tailoring has
-# little to offer. The peak is broad: any dose from 500 to 1,300 hours is predicted to come within
-# two percentage points of it.
+# **Job Corps.** The three curves differ in level, and each has one broad peak. The rule's dose is
+# predicted to come within one percentage point of all three peaks, so tailoring has little to
+# offer. The summary's line "Doses about as good" gives the range of good doses for the mean over
+# all trainees: from about 500 to about 1,400 hours.
 
 # %% [markdown]
 # ## What would a different budget achieve?
@@ -269,10 +311,10 @@ own_data.show_frontier(run, fit)  # calls cpl.plot_frontier and fit.frontier
 # ## Is the rule stable?
 #
 # The figure plots the rule's dose against each covariate, with the other covariates at their
-# medians. Each grey line is the rule refitted on a bootstrap sample of the rows, with $h$ and $k$
-# held fixed. Each dashed line comes from repeating the whole search without one fold, so its $h$
-# and $k$ can differ. Interpret a feature of the rule, such as a slope, only if most of these lines
-# share it.
+# medians. Each grey line is the rule refitted on a bootstrap sample of the rows. It keeps $h$, $k$
+# and the outcome model's terms fixed, so the grey lines understate the instability. Each dashed
+# line comes from repeating the whole search without one fold, so all of those can differ. Interpret
+# a feature of the rule, such as a slope, only if most of these lines share it.
 
 # %%
 bootstrap_samples = min(resamples, 5) if quick else resamples
@@ -282,8 +324,7 @@ run.show(stability, alt="The learned rule along each covariate, and its refits o
 # %% [markdown] tags=["lesson"]
 # **Job Corps.** The grey lines must be flat, because they keep $k = 0$. The three dashed lines
 # could have had a slope, and none does. (One is hidden behind the learned rule.) The level is less
-# certain: most refits give between 750 and 1,200 hours, but a bootstrap sample can move the dose to
-# the top of the range.
+# certain: the refits give from about 600 to about 1,200 hours.
 
 # %% [markdown]
 # ## How the bandwidth and the complexity were chosen
@@ -302,35 +343,34 @@ run.show(
 )
 
 # %% [markdown] tags=["lesson"]
-# **Job Corps.** The most complex rules at the smallest bandwidth have the highest welfare in
-# sample, and the lowest penalised welfare. That is overfitting. The search chooses $h = 1$ and
-# $k = 0$, which is the constant plug-in rule.
+# **Job Corps.** Neither covariate changes the predicted best dose enough to enter a rule, so every
+# $k$ gives the same constant rule. The smaller bandwidths have a higher welfare in sample, but a
+# lower penalised welfare. That is overfitting. The search chooses $h = 1$ and $k = 0$, which is the
+# constant plug-in rule.
 
 # %% [markdown]
 # ## One dose for every unit
 #
 # The simplest alternative to a tailored rule is a constant dose. The *dose-response curve* below is
 # the estimate of $W(t)$ at each dose $t$. Its 95% band is pointwise: it applies to one dose at a
-# time. The band is wider where doses are rare. It reflects sampling error only, and leaves out the
-# bias from kernel smoothing.
+# time. The band is wider where doses are rare. The estimator is that of the summary's welfare, so
+# `evaluate_policy`, with the same columns and seed, gives nearly the same interval at each dose.
 #
 # The best point of the curve is the best of many noisy estimates, so it tends to overstate what
 # that dose would achieve. This is the *winner's curse*. The curve can therefore appear to beat the
 # status quo even when the held-out gain gives no evidence of an improvement.
 
 # %%
-rule_of_thumb = fit.sample.n ** (-1 / 5)
-curve_bandwidth = None if penalty == "cv" else rule_of_thumb  # None lets the fit choose it
 run.show(
-    cpl.plot_dose_response(fit, h=curve_bandwidth),
+    cpl.plot_dose_response(fit),  # fit.dose_response() gives the numbers
     alt="The welfare of each constant dose, with its 95% band and the status quo.",
 )
 
 # %% [markdown] tags=["lesson"]
-# **Job Corps.** This curve has two peaks, near 500 and 1,000 hours, and the rule's 840 hours lies
-# in the dip between them. The outcome model, which chose the rule, is smoother and has one broad
-# peak instead. This curve adds the model's residuals at a small bandwidth, so it is noisier. The
-# dip may be sampling error: its interval overlaps those of both peaks.
+# **Job Corps.** The curve is nearly flat from 400 to 1,300 hours, and falls on either side. It is
+# less smooth than the outcome model that chose the rule, because it adds that model's residuals
+# near each dose. Its small dip near 700 hours may well be sampling error: the 95% interval there
+# contains the curve's maximum value.
 #
 # ### Job Corps: which gain should we report?
 #
@@ -344,9 +384,9 @@ run.show(
 # %% tags=["lesson"]
 if file is None and fit.evaluation:
     gain = "gain over the status quo"
-    curve = cpl.practice.constant_dose_curve(fit.choice.scores, fit.choice.overlap_bandwidth)
+    curve = fit.dose_response()
     as_if_fixed = cpl.evaluate_policy(fit.policy, data, **roles, seed=seed, n_jobs=n_jobs)
-    peak_gain = curve.welfare.max() - data.employment.mean()
+    peak_gain = curve.estimate.max() - data.employment.mean()
     estimates = {
         "1. peak of the curve": pd.Series({"estimate": peak_gain}),
         "2. evaluate_policy": as_if_fixed.loc[gain],
@@ -359,14 +399,13 @@ if file is None and fit.evaluation:
     print("mean hours under each fold's rule:", fold_hours)
 
 # %% [markdown] tags=["lesson"]
-# The columns `low` and `high` are the ends of the 95% interval. The peak of the curve gives much
+# The columns `low` and `high` are the ends of the 95% interval. The peak of the curve gives
 # the largest estimate, as the winner's curse would lead us to expect. **Report `fit.value`**,
 # because it alone allows for the fact that the dose was chosen from these data.
 #
 # The second estimate reuses the rows that chose the rule, so it is optimistic on average. Here it
-# happens to be a little below `fit.value`. The two do not evaluate quite the same doses, since
-# `fit.value` uses each fold's own rule (printed above). One interval just contains zero and the
-# other just excludes it, but both are borderline evidence.
+# is about half a point above `fit.value`. The two do not evaluate quite the same doses, since
+# `fit.value` uses each fold's own rule (printed above).
 #
 # ### Job Corps: a comparison with a published estimate
 #

@@ -344,8 +344,8 @@ print(f"effective_n: {draft_value.effective_n['welfare']:.0f} of {len(pupils):,}
 print(f"unsupported: {draft_value.unsupported['welfare']:.0%}")
 
 # %% [markdown]
-# Overlap is not a problem here, although only about a fifth of the sample is informative about the
-# draft's doses.
+# Overlap is not a problem here, although only about a seventh of the sample is informative about
+# the draft's doses.
 #
 # ## The decision
 
@@ -376,8 +376,28 @@ decision.round(2)
 # In truth the learned rule raises the mean score by about 0.7 points, and the draft leaves it about
 # where it is. Both intervals contain the truth. But they overlap widely, and each contains the
 # other rule's estimate, so this table would not let the ministry rank the two rules with
-# confidence. (A formal test would need the standard error of the difference, since both estimates
-# use the same pupils.)
+# confidence.
+#
+# ### A paired comparison
+#
+# Comparing two separate intervals ignores that both estimates use the same pupils. With `against`,
+# `evaluate_policy` instead takes the difference of the two rules' scores for each pupil, and gives
+# that difference its own interval. Both rules must have been chosen without those rows. So suppose
+# that the ministry surveys 400 other schools, five times as many as before.
+
+# %%
+second_survey = draw_pupils(400, school_size, seed + 2)
+comparison = cpl.evaluate_policy(fit, second_survey, **roles, **sampling, against=draft, seed=seed)
+paired = comparison.loc[["gain over the other rule"], ["estimate", "se", "low", "high"]]
+paired.assign(truth=decision.truth["learned rule"] - decision.truth["draft"]).round(2)
+
+# %% [markdown]
+# The interval contains the true difference, and excludes zero. With the larger survey, the
+# ministry could conclude that the learned rule is better than its draft. Most of that precision
+# comes from the larger sample. Pairing helps most when the two rules give similar doses, since
+# their scores then share most of their noise.
+#
+# ### What the first survey shows
 #
 # The ministry could conclude that, under the learned rule, the cut is unlikely to lower scores by
 # much. It also learns that one more hour per pupil would add about 0.37 points, the shadow price.

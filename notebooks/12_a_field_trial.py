@@ -271,28 +271,22 @@ tree_fit = cpl.learn_policy(
 
 # %% [markdown]
 # The default almost always chooses the bandwidth $h = 1$, the whole range of doses. Its rule is
-# then a plug-in rule, like the quadratic one, but from a more flexible regression. We compare the
-# rule that it chose here with the one that it fitted at $h = 1$.
+# then a plug-in rule, like the quadratic one, but from a more flexible regression.
 
 # %%
 each_zone = pd.DataFrame({"zone": zones}, index=zones)
-plug_in_policy = default_fit.choice.policies[1.0, default_fit.k]  # one rule for each (h, k)
-
-default_rates = pd.DataFrame(index=zones)
-default_rates["chosen"] = default_fit.predict(each_zone)
-default_rates["plug-in"] = plug_in_policy.predict(each_zone)
 print(f"chosen bandwidth: h = {default_fit.h:g}")
-default_rates.round().astype(int)
+default_fit.curves(each_zone, list(tested_rates)).round().astype(int)
 
 # %% [markdown]
-# On this field, cross-validation preferred a smaller bandwidth. That makes no difference: the
-# chosen rule gives the same rates as the plug-in rule. The hilltop's rate is the highest that was
-# tested, so its best rate may lie beyond the data.
+# The default chose $h = 1$ here too. The table shows its regression's predicted profit for each
+# zone, at the six tested rates. From 53 to 106 kg, no zone's prediction varies by as much as ten
+# dollars, so these data say little about where each peak lies.
 
 # %% [markdown] tags=["slide: Four rules for the field"]
-# The table compares four rules, in kg per hectare. This project's *default* is in effect a plug-in
-# rule from a flexible regression. The *tree* groups the zones, and gives each group one of the six
-# tested rates.
+# The table compares four rules, in kg per hectare. This project's *default* is a plug-in rule from
+# a flexible regression. The *tree* may group the zones, and gives each group one of the six tested
+# rates.
 
 # %% tags=["slide"]
 rules = pd.DataFrame({"quadratic": quadratic_rule})
@@ -315,9 +309,9 @@ run.show(
 )
 
 # %% [markdown]
-# All four rules give the most nitrogen to the hilltop. The tree makes only that one distinction,
-# and gives the other three zones a common rate. The rules agree much less about the amounts: in the
-# low east, they differ by more than 30 kg.
+# The first three rules all give the most nitrogen to the hilltop. The tree finds no distinction
+# that is worth its penalty for complexity, and gives every zone one rate. The rules agree much less
+# about the amounts: on the hilltop, they differ by more than 60 kg.
 #
 # The design helps to explain this. Every strip crosses all four zones, so anything that affects a
 # whole strip cancels when we compare the zones' responses. It does not cancel when we locate one
@@ -390,14 +384,16 @@ for ax, (title, by_block) in zip(axes, baselines.items()):
     ax.axvline(0, color="grey", linewidth=1)
     ax.errorbar(by_block.mean(), by_block.columns, xerr=critical_value * by_block.sem(), fmt="o")
     ax.set(title=title, xlabel="gain (dollars per hectare)", ylim=(3.5, -0.5))
-run.show(fig, alt="Each rule's two gains in 2001. All eight 95% intervals contain zero.")
+run.show(fig, alt="Each rule's two gains in 2001. Only one 95% interval lies above zero.")
 
 # %% [markdown] tags=["slide"]
 # > **Question.** Would more strips in 1999 have told us what would work in 2001?
 
 # %% [markdown]
-# All eight estimates are negative, and all eight intervals contain zero. The harvest of 2001 gives
-# no evidence that any rule beats a single rate.
+# Only one interval excludes zero: the default beats the best single rate of 1999. But it uses about
+# 20 kg less nitrogen overall, and that explains its gain. In the right panel no estimate is
+# positive, and the tree's is exactly zero because its rate is constant. So the harvest of 2001
+# gives no evidence that tailoring the rate helps.
 #
 # These intervals rest on only three blocks, which share one order of the rates. They also leave out
 # variation between years. The whole field has the same weather in a given year, so for a rule that

@@ -104,7 +104,10 @@ def noise_variance(rows):
     if rows.cluster is None and rows.survey_weight is None:
         return rows.e.var()
     d = rows.contributions(rows.e * (rows.t - rows.t.mean()))  # ũ_c
-    return max(rows.e.var(), rows.n * sum(d**2) / rows.t.var())
+    rho = cluster_ratio(rows, rows.e)
+    sums = [sum(rows.omega[c] * (rows.t[c] - rows.t.mean())) / rows.n for c in rows.clusters]
+    modelled = rows.e.var() / (1 + rho) * (rows.t.var() / rows.n + rho * sum(np.square(sums)))
+    return max(rows.e.var(), rows.n * max(sum(d**2), modelled) / rows.t.var())
 
 
 def row_variances(rows):
@@ -309,12 +312,24 @@ class Value:
         count = len(rows.clusters)  # N
         estimate = rows.mean(terms.psi) - regret / 2
         u = rows.contributions(terms.psi)  # u_c
-        sandwich = count / (count - 1) * sum(u**2)  # V
-        modelled = sum(row_variances(rows) * rows.omega**2 * terms.w**2) / rows.n**2  # V_min
+        shares = np.full(count, 1 / count)  # r_c
+        if rows.cluster is not None:
+            shares = np.array([min(sum(rows.omega[c]) / rows.n, 0.9) for c in rows.clusters])
+        sandwich = sum(u**2 / (1 - shares))  # V
+        rho = cluster_ratio(rows, rows.e)
+        weights = rows.omega * terms.w / rows.n
+        own = row_variances(rows) * weights**2
+        between = rows.e.var() * rho / (1 + rho)
+        v = np.array([sum(own[c]) + between * sum(weights[c]) ** 2 for c in rows.clusters])  # V_c
+        modelled = sum(v)  # V_min
         se = math.sqrt(max(sandwich, modelled) + sum(terms.b**2) + g**2 + regret**2 / 4)
         nu = 3 * sum(u**2) ** 2 / sum(u**4)  # ν
+        estimated = sandwich
+        if rows.cluster is not None:
+            nu = min(nu, sum(v) ** 2 / sum(v**2))
+            estimated = max(sandwich, modelled)
         nu = max(min(nu, count - 1), 3)
-        margin = se * stats.t.ppf(0.975, nu * (se**2 / sandwich) ** 2)
+        margin = se * stats.t.ppf(0.975, nu * (se**2 / estimated) ** 2)
         return [estimate, se, estimate - margin, estimate + margin]
 
     def table(self, g, regret):

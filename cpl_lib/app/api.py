@@ -21,6 +21,7 @@ GROUPS = {
         "plot_stability",
         "plot_grid",
         "plot_dose_response",
+        "plot_overlap",
         "plot_groups",
         "plot_curves",
         "plot_frontier",

@@ -117,7 +117,13 @@ def parser() -> argparse.ArgumentParser:
         help="lower outcomes are better",
     )
     add("--budget", type=float, help="the most that the mean dose may be")
-    add("--allowed-doses", type=float, nargs=2, metavar=("LOW", "HIGH"), help="for the rule")
+    add(
+        "--allowed-doses",
+        type=_number_or_name,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="for the rule: each is a number, or a column of each unit's own limit",
+    )
     add("--dose-levels", type=float, nargs="+", metavar="DOSE", help="the only ones to give")
     add(
         "--policy-class",
@@ -129,7 +135,12 @@ def parser() -> argparse.ArgumentParser:
     add("--search", choices=["auto", "adaptive", "grid"], help="grid is the paper's (h, k) grid")
     add("--penalty", choices=["cv", "rademacher", "holdout"], default="cv")
     add("--propensity", metavar="COLUMN", help="known densities of the dose")
-    add("--missing", choices=["error", "drop"], default="error")
+    add(
+        "--missing",
+        choices=["error", "drop", "impute"],
+        default="error",
+        help="refuse missing values, drop their rows, or impute them",
+    )
     add("--outliers", choices=["auto", "trim", "keep"], help="what to do with them")
     add("--wild", choices=["auto", "tame", "keep"], help=argparse.SUPPRESS)  # its released name
     add("--id", metavar="COLUMN", help="a column to copy beside the recommended doses")
@@ -246,7 +257,9 @@ def _learn(given: argparse.Namespace) -> None:
         *given.controls,
     ]:
         parameters["reading"]["text_columns"] = [*(given.text_columns or []), given.id]
-    outputs.prepare(given.out, ["rule.json", "doses.csv", "results/grid.csv"])
+    outputs.prepare(
+        given.out, ["rule.json", "doses.csv", "results/grid.csv", "results/balance.csv"]
+    )
     run_notebooks([OWN_DATA], parameters, given.out, {})
     report.write_learned(given.out, OWN_DATA, given.file)
     print(f"Report: {given.out / 'index.html'}, with rule.json and doses.csv beside it")

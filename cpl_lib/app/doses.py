@@ -23,6 +23,7 @@ from cpl_lib.tables.columns import (
 from cpl_lib.tables.reading.files import read_table
 from cpl_lib.tables.reading.values import MISSING
 from cpl_lib.tables.spellings import plain
+from cpl_lib.tables.unit_limits import has_no_dose, read_limits
 
 
 def apply(
@@ -35,7 +36,7 @@ def apply(
     write = dose_files.writer_of(out)
     outputs.require_free([out])
     rule = load_policy(rule_file)
-    axes = {axis.name: axis for axis in rule.scales.covariates}
+    axes = {axis.name: axis for axis in rule.scales.given_covariates}
     labelled = [name for name, axis in axes.items() if axis.labels]
     # As written: a few new rows may not show, as the old ones did, that 1.10 or NA is a code.
     text = [*reading.get("text_columns", ()), *labelled]
@@ -80,10 +81,16 @@ def _as_labels(column: pd.Series, axis: Axis, said: list[str]) -> pd.Series:
 
 
 def doses_for(rule: Policy, data: pd.DataFrame) -> np.ndarray:
-    """NaN for a row that lacks a covariate, or has an ordered label that the rule cannot place."""
-    complete, doses = np.ones(len(data), bool), np.full(len(data), np.nan)
+    """Each row's dose, or NaN where the rule can give none.
+
+    That is where the row lacks a limit, or a covariate that the rule does not impute; where it has
+    an ordered label that the rule cannot place; and where its limits leave no dose.
+    """
+    complete = _has_usable_limits(rule, data)
+    doses = np.full(len(data), np.nan)
+    filled = rule.scales.completed(data)
     for axis in rule.scales.covariates:
-        column = find_column(data, axis.name)
+        column = find_column(filled, axis.name)
         strict = axis.levels and not axis.seen
         known = known_labels(column, axis)[0].isin(axis.levels) if strict else column.notna()
         complete &= known.to_numpy()
@@ -92,10 +99,23 @@ def doses_for(rule: Policy, data: pd.DataFrame) -> np.ndarray:
     return doses
 
 
+def _has_usable_limits(rule: Policy, data: pd.DataFrame) -> np.ndarray:
+    usable = np.ones(len(data), bool)
+    for name in filter(None, rule.scales.limit_columns):
+        usable &= find_column(data, name).notna().to_numpy()
+    limits = read_limits(data[usable], rule.scales)
+    if limits is not None:
+        usable[usable] = ~has_no_dose(limits, rule.scales)
+    return usable
+
+
 def _limits(rule: Policy, data: pd.DataFrame, doses: np.ndarray) -> list[str]:
     """Who lies outside what the rule was fitted on, and who got no dose."""
-    outside, ranges, gaps = np.zeros(len(data), bool), [], []
-    for name, axis in {axis.name: axis for axis in rule.scales.covariates}.items():
+    outside = np.zeros(len(data), bool)
+    ranges = []
+    gaps: list[str] = []
+    imputed: list[str] = []
+    for name, axis in {axis.name: axis for axis in rule.scales.given_covariates}.items():
         column = find_column(data, name)
         if axis.levels:
             beyond = (column.notna() & ~column.isin(axis.labels)).to_numpy()
@@ -111,14 +131,20 @@ def _limits(rule: Policy, data: pd.DataFrame, doses: np.ndarray) -> list[str]:
         if beyond.any():
             ranges.append(f"  {brief(name)}: {beyond.sum():,} have {how}")
         if column.isna().any():
-            gaps.append(f"{brief(name)} ({column.isna().sum():,})")
+            listed = imputed if name in dict(rule.scales.fills) else gaps
+            listed.append(f"{brief(name)} ({column.isna().sum():,})")
     first = f"{outside.sum():,} of {len(data):,} lie outside the range that the rule was fitted on."
     lines = [first, *ranges]
     if gaps:
         lines.append(f"No dose is given where a value is missing: {', '.join(gaps)}.")
+    if imputed:
+        lines.append(f"Missing values were imputed, as in the rule's data: {', '.join(imputed)}.")
     if rule.scales.budget is not None and np.isfinite(doses).any():
         mean, budget = np.nanmean(doses), rule.scales.budget
         lines.append(
             f"Their mean dose is {mean:.4g}. The rule was fitted to a budget of {budget:g}."
         )
+    if unusable := np.sum(~_has_usable_limits(rule, data)):
+        names = " or ".join(brief(name) for name in rule.scales.limit_columns if name)
+        lines.append(f"{unusable:,} get no dose: {names} is missing, or excludes every dose.")
     return lines

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from IPython.display import HTML, display
-from scipy import special
 
 from cpl_lib.app import dose_files, doses, outputs
 from cpl_lib.app.notebook import Run, say
+from cpl_lib.practice.inference.design_checks import one_sided_p_value
 from cpl_lib.practice.inference.value import ROWS
 from cpl_lib.results.caveats import with_interval
 from cpl_lib.results.fit import PolicyFit
@@ -30,6 +30,9 @@ from cpl_lib.tables.sample import as_list
 from cpl_lib.tables.spellings import SpellingWarning
 
 CLEAR, BORDERLINE = 0.01, 0.10  # the p-values below which the evidence for a gain is called so
+TEST_LEVEL = 0.05
+BALANCED = 0.1  # a common threshold for a correlation with the dose
+MOST_BALANCE_ROWS = 12
 STATUS_QUO, BEST_CONSTANT = ROWS[1:]
 
 
@@ -107,9 +110,8 @@ def _p_value(gain: Any) -> float:
     """Two-sided, for a gain of zero, from the same t distribution as the 95% interval."""
     if gain.se == 0:
         return float(gain.estimate == 0)
-    critical = max((gain.high - gain.estimate) / gain.se, 1.96)
-    freedom = special.stdtridf(0.975, critical)
-    return float(2 * special.stdtr(freedom, -abs(gain.estimate) / gain.se))
+    one_sided = one_sided_p_value(gain)
+    return 2 * min(one_sided, 1 - one_sided)
 
 
 def _why_negative(fit: PolicyFit, names: Sequence[str]) -> str:
@@ -125,12 +127,53 @@ def _why_negative(fit: PolicyFit, names: Sequence[str]) -> str:
             "The rule must also respect your budget or limits on the dose, and the status quo "
             "need not."
         )
-    if BEST_CONSTANT in names and np.ptp(fit.policy.unit_doses(fit.sample.x)) == 0:
+    if BEST_CONSTANT in names and np.ptp(fit.policy.doses_on(fit.sample)) == 0:
         sentences.append(
             "Here the learned rule is itself a constant dose, so at best it can equal the best "
             "constant dose."
         )
     return " ".join(sentences)
+
+
+def tailoring_of(fit: PolicyFit) -> str:
+    """Markdown that gives the result of `fit.tailoring_test()`, and what may be concluded."""
+    if fit.evaluation is None:
+        return reading_of(fit)
+    test = fit.tailoring_test()
+    scale = (fit.sample.y.std() or 1.0) / 2
+    p_value = "p < 0.001" if test.p_value < 0.001 else f"p = {test.p_value:.3f}"
+    result = (
+        f"The held-out gain from tailoring is {number(test.estimate, scale)}, with a standard "
+        f"error of {number(test.se, scale)} ({p_value}, one-sided)."
+    )
+    claim = "the best dose varies with the covariates"
+    if fit.sample.scales.budget is not None:
+        claim = "the budget is best spent on doses that vary with the covariates"
+    if test.p_value < TEST_LEVEL:
+        return f"{result} At the 5% level, **{claim}**."
+    largest = fit.value.high[BEST_CONSTANT]
+    bound = (
+        "rules out any gain" if largest <= 0 else f"rules out gains above {number(largest, scale)}"
+    )
+    return (
+        f"{result} At the 5% level, there is **no evidence** that {claim}. For this rule, the 95% "
+        f"interval in the summary {bound} over the best constant dose. A rule that was learned "
+        "from more data could still gain more."
+    )
+
+
+def show_balance(run: Run, fit: PolicyFit) -> None:
+    """Saves the whole of `fit.balance()`, and shows the columns that are least balanced."""
+    table = fit.balance()
+    as_text = [f"'{name}" if dose_files.is_formula(name) else name for name in table.index]
+    run.save(table.set_axis(as_text).rename_axis("column"), "balance.csv", index=True)
+    worst_first = table.abs().max(axis=1).to_numpy().argsort(kind="stable")[::-1]
+    display(table.iloc[worst_first[:MOST_BALANCE_ROWS]].map("{:.2f}".format))
+    shown = f"The table shows the {MOST_BALANCE_ROWS} with the largest correlations. "
+    before, after = (table.abs() > BALANCED).sum()
+    say(f"""Of the {len(table)} columns, the number with a correlation above {BALANCED} in absolute
+        value is {before} before weighting, and {after} after it.
+        {shown if len(table) > MOST_BALANCE_ROWS else ""}The file `balance.csv` has them all.""")
 
 
 def show_groups(run: Run, fit: PolicyFit) -> None:

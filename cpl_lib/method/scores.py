@@ -1,6 +1,6 @@
 """The welfare score Γ_i(dose), exactly and as a table for the solvers (Sections 3 and 4)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -34,6 +34,7 @@ class Scores(Sampled):
     scales: Scales
     kernel: str | Kernel = "flat-top"
     renormalise: bool = False
+    limits: Array | None = field(default=None, kw_only=True)  # as in `Sample`; Γ ignores them
 
     @classmethod
     def of(
@@ -44,7 +45,9 @@ class Scores(Sampled):
         renormalise: bool = False,
     ) -> Self:
         arrays = (sample.y, sample.t, sample.x, fit.density, fit.curves, fit.fold)
-        return cls(*arrays, sample.scales, kernel, renormalise, **sample.sampling)
+        return cls(
+            *arrays, sample.scales, kernel, renormalise, limits=sample.limits, **sample.sampling
+        )
 
     def for_cache_key(self) -> Self:
         """The scores, with the kernel identified by what it computes and not by its name."""

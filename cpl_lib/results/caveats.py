@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from cpl_lib.practice.inference.diagnostics import NOTABLE_SHARE
 from cpl_lib.practice.inference.value import OVER_CONSTANT, OVER_STATUS_QUO, WELFARE
+from cpl_lib.practice.nuisances.smooth.rare_events import Split
 from cpl_lib.results.layout import Line
 from cpl_lib.rules.classes.wording import number
 
@@ -14,12 +16,16 @@ if TYPE_CHECKING:
 
 # Two rules differ if their doses differ, on average, by over this share of the doses' range.
 DIFFERENT_RULE = 0.1
+FEW_EVENTS = 100
 
 
 def caveats(fit: "PolicyFit") -> list[Line]:
     """The lines of the summary's section "Read this first"."""
-    lines = [Line("Outliers", text) for text in outliers_decide(fit)]
-    if lines and fit.other_way is not None:
+    lines = [Line("No comparison", text) for text in fit.about_data.determined_dose]
+    lines += [Line("Rare events", text) for text in _rare_events_decide(fit)]
+    about_outliers = outliers_decide(fit)
+    lines += [Line("Outliers", text) for text in about_outliers]
+    if about_outliers and fit.other_way is not None:
         lines.append(_one_way(fit, fit.other_way, " (used)"))
         lines.append(_one_way(fit.other_way, fit, ""))
     return lines + [Line("Tailoring", text) for text in _no_gain_from_tailoring(fit)]
@@ -61,6 +67,30 @@ def reversed_gains(first: pd.DataFrame, second: pd.DataFrame) -> list[str]:
     return [name for name in first.index.drop(WELFARE) if differ[name]]
 
 
+def _rare_events_decide(fit: "PolicyFit") -> list[str]:
+    """A warning, if a few huge outcomes leave it open whether the rule beats the status quo."""
+    outcomes = fit.sample.gross
+    split = Split.find(outcomes)
+    if split is None or (fit.evaluation is not None and fit.value.low[OVER_STATUS_QUO] > 0):
+        return []
+    excess = split.excess(outcomes)
+    are_predictable = fit.choice.model is not None and not fit.choice.model.risks
+    if are_predictable or np.count_nonzero(excess) > FEW_EVENTS:
+        return []
+    share = min(excess @ excess / np.sum((outcomes - split.median) ** 2), 0.99)
+    if fit.evaluation is None:
+        evidence = "Its value was not estimated, so nothing shows that it beats the status quo."
+    else:
+        gain = with_interval(fit, OVER_STATUS_QUO)
+        evidence = f"Its gain over the status quo is {gain}, so it may do harm."
+    return [
+        f"Only {np.count_nonzero(excess):,} rare outcomes account for at least "
+        f"{np.floor(100 * share):.0f}% of the variance of {fit.sample.scales.outcome!r}. So few "
+        "events say little about how their risk changes with the dose, and the rule depends on "
+        f"that. {evidence} Do not act on it without more data, or outside knowledge of the risk."
+    ]
+
+
 def _mean_dose_difference(fit: "PolicyFit", other: "PolicyFit") -> float:
     """The mean absolute difference between the two rules' doses, on the rows that both used."""
     ours = fit._rule_doses[np.isin(fit.sample.rows, other.sample.rows)]
@@ -82,6 +112,8 @@ def _no_gain_from_tailoring(fit: "PolicyFit") -> list[str]:
     if fit.evaluation is None or fit.value.low[OVER_CONSTANT] > 0:
         return []
     is_tailored = np.ptp(fit._rule_doses) > 0
+    if is_tailored and fit.diagnostics.held_back_share >= NOTABLE_SHARE:
+        return [_constant_is_unsupported(fit)]
     if is_tailored and fit.value.high[OVER_CONSTANT] < 0:
         sentences = ["One dose for all does better than this rule."]
     else:
@@ -94,3 +126,15 @@ def _no_gain_from_tailoring(fit: "PolicyFit") -> list[str]:
     if fit.value.low[OVER_STATUS_QUO] <= 0:
         sentences.append("The data show no clear gain over the status quo either.")
     return [" ".join(sentences)]
+
+
+def _constant_is_unsupported(fit: "PolicyFit") -> str:
+    words = (
+        "These data show no gain over giving one dose to everybody. The gain over the best "
+        f"constant dose is {with_interval(fit, OVER_CONSTANT)}. The rule keeps each unit within "
+        "the doses that similar units had. The constant dose has no such limit, so the estimate "
+        "for the constant may rest on extrapolation."
+    )
+    if fit.value.low[OVER_STATUS_QUO] <= 0:
+        words += " The data show no clear gain over the status quo either."
+    return words

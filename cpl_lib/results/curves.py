@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cpl_lib.method.nuisances.crossfit import Learners, along_curves, predict_nuisances
+from cpl_lib.method.nuisances.crossfit import CURVE_DOSES, Learners, along_curves, predict_nuisances
 from cpl_lib.practice.nuisances.outcome import fit_smooth
-from cpl_lib.practice.nuisances.propensity import UNUSED
+from cpl_lib.practice.nuisances.propensity import UNUSED, evaluation_bandwidth
 from cpl_lib.practice.nuisances.smooth.ensemble import SmoothModel
 from cpl_lib.practice.preparing.folds import shuffled_rows
 from cpl_lib.results.requirements import as_number_list, require_run
@@ -24,6 +25,7 @@ from cpl_lib.tables.columns import (
     is_categorical,
     refuse_missing,
 )
+from cpl_lib.tables.dates import as_dates, date_columns
 from cpl_lib.tables.sample import MIN_DOSES, Sample
 from cpl_lib.tables.spellings import matched, merged, plain
 
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
     from cpl_lib.results.fit import PolicyFit
 
 AVERAGED_ROWS = 20  # a control that is not given is averaged over this many of the sample's rows
+# A dose is nearly as good as the best if it loses less than this share of a curve's mean range.
+NEARLY_BEST = 0.1
 DOSE_SLACK = 0.02  # a dose may lie this share of the range beyond the data
 
 
@@ -48,12 +52,15 @@ def curves(fit: "PolicyFit", people: pd.DataFrame, doses: Sequence[float] | None
     if doses is None:
         doses = _default_doses(axis)
     amounts = np.array(as_number_list("doses", doses))
-    _require_observed(sample, amounts)
+    require_observed(sample, amounts)
     if people.empty:
         raise InputError("people has no rows. Give a table with a row for each person.")
 
-    z = _encoded(people, known, sample)
-    fit.predict(people)  # for its warnings about values outside the fitted range
+    z = _encoded(sample.scales.completed(people), known, sample)
+    # This is for its warnings about values outside the fitted range.
+    replace(fit.policy, scales=replace(fit.policy.scales, limit_columns=(None, None))).predict(
+        people
+    )
     model, mean_error = fit._curve_model
     on_unit = axis.to_unit(amounts).clip(0, 1)
     predictions = [model.curves(each, on_unit) for each in _completed(z, sample, fit.settings.seed)]
@@ -89,6 +96,39 @@ def curve_model(fit: "PolicyFit") -> CurveModel:
     return CurveModel(model, rows.mean(rows.gross - model.predict(rows.z, rows.t)))
 
 
+def nearly_best_margin(fit: "PolicyFit") -> float:
+    """How much welfare a dose may lose and still count as nearly the best.
+
+    It is the same for every unit, so that a flat curve is shaded throughout. It is at least the
+    standard error of a mean over the rows near one dose, since the data resolve nothing smaller.
+    """
+    scores = fit.choice.scores
+    standard_error = scores.error(scores.residuals) / np.sqrt(2 * evaluation_bandwidth(fit.sample))
+    mean_range = scores.mean(np.ptp(scores.curves, axis=1))
+    return float(max(NEARLY_BEST * mean_range, standard_error, 1e-12))
+
+
+def nearly_best_doses(fit: "PolicyFit") -> list[tuple[float, float]]:
+    """The ranges of constant doses whose predicted welfare is within that margin of the rule's.
+
+    Under a budget, only the doses within it count.
+    """
+    scores = fit.choice.scores
+    axis = scores.scales.treatment
+    on_unit = axis.nearest_allowed(CURVE_DOSES, unit=True)
+    welfare = scores.mean(scores.curves.T)
+    of_rule = scores.mean(along_curves(scores.curves, fit.policy.doses_on(scores)))
+    doses = axis.from_unit(on_unit)
+    is_good = welfare >= of_rule - nearly_best_margin(fit)
+    if scores.scales.budget is not None:
+        is_good &= doses <= scores.scales.budget
+
+    stretch = np.searchsorted([low for low, _ in axis.allowed], doses + 1e-9 * axis.width)
+    runs = groupby(zip(doses.tolist(), is_good, stretch), key=lambda each: each[1:])
+    good_runs = [[each[0] for each in run] for (good, _), run in runs if good]
+    return [(run[0], run[-1]) for run in good_runs]
+
+
 def _default_doses(axis: Axis) -> list[float]:
     """The dose levels, or else 11 evenly spaced doses, rounded to about three digits."""
     if axis.only:
@@ -98,7 +138,7 @@ def _default_doses(axis: Axis) -> list[float]:
     return np.unique(rounded + 0.0).tolist()  # adding zero turns -0.0 into 0.0
 
 
-def _require_observed(sample: Sample, doses: Array) -> None:
+def require_observed(sample: Sample, doses: Array) -> None:
     """Refuse doses outside the observed range, and doses between the arms of a small trial."""
     axis = sample.scales.treatment
     distances = np.abs(doses - doses.clip(axis.low, axis.high))
@@ -146,19 +186,27 @@ def _encoded(people: pd.DataFrame, known: pd.DataFrame, sample: Sample) -> Array
         if name not in covariates and plain(name) not in given:
             continue
         column = find_column(people, name)
-        refuse_missing([column], "Fill them in or remove those rows.")
+        if name in covariates or not sample.scales.fills:
+            refuse_missing([column], "Fill them in, remove those rows, or leave the column out.")
+        rows = np.flatnonzero(column.notna())
+        z_names = z_names_of(name, known, sample)
+        if len(rows) == 0 or not z_names:  # a constant control has no column in z
+            continue
 
-        z_names = _z_names_of(name, known, sample)
+        column = column.iloc[rows]
         positions = [sample.z_names.index(each) for each in z_names]
         encoded = sample.z[:, positions]
-        if z_names == [name] and not is_categorical(known_column):
-            z[:, positions[0]] = _encoded_numbers(column, known_column, encoded[:, 0])
+        if f"{name}'s trend" in z_names:
+            values = _encoded_dates(column, known_column, encoded, z_names)
+        elif z_names == [name] and not is_categorical(known_column):
+            values = _encoded_numbers(column, known_column, encoded[:, 0])[:, None]
         else:
-            z[:, positions] = _encoded_labels(column, known_column, encoded, name in covariates)
+            values = _encoded_labels(column, known_column, encoded, name in covariates)
+        z[rows[:, None], positions] = values
     return z
 
 
-def _z_names_of(name: str, known: pd.DataFrame, sample: Sample) -> list[str]:
+def z_names_of(name: str, known: pd.DataFrame, sample: Sample) -> list[str]:
     """The columns of z that come from one variable: itself, its dummies or its fixed effects."""
     prefixes = (f"{name}=", f"{name}'s ")
     return [
@@ -175,11 +223,30 @@ def _encoded_numbers(column: pd.Series, known: pd.Series, encoded: Array) -> Arr
     return np.interp(as_numbers(column), values[extremes], encoded[extremes])
 
 
+def _encoded_dates(column: pd.Series, known: pd.Series, encoded: Array, names: list[str]) -> Array:
+    """The trend and the season of these dates. The trend is flat beyond the known dates."""
+    both = pd.concat([known, column], ignore_index=True)
+    dates = as_dates(both, however_few=True)
+    if dates is None:
+        raise InputError(
+            f"Column {known.name!r} must hold dates of the kind that the fit had, such as "
+            f"{brief(known.iloc[0])}. Correct it, or leave it out."
+        )
+    columns = date_columns(dates)
+    old = columns.iloc[: len(known)]
+    new = columns.iloc[len(known) :]
+    return np.column_stack(
+        [_encoded_numbers(new[name], old[name], each) for name, each in zip(names, encoded.T)]
+    )
+
+
 def _encoded_labels(
     column: pd.Series, known: pd.Series, encoded: Array, is_covariate: bool
 ) -> Array:
-    """For each label, the encoding of the sample's first row that has it."""
-    labels = merged(known, []).astype(str).reset_index(drop=True).drop_duplicates()
+    """For each label, the mean encoding of the sample's rows that have it."""
+    of_rows = merged(known, []).astype(str).to_numpy()
+    by_label = pd.DataFrame(encoded).groupby(of_rows, sort=False).mean()
+    labels = by_label.index
     in_known_spellings, _ = matched(column, list(labels))
     positions = pd.Index(labels).get_indexer(in_known_spellings)
     is_new = positions < 0
@@ -188,4 +255,4 @@ def _encoded_labels(
             f"Column {known.name!r} has the label {brief(column[is_new].iloc[0])}, which the "
             f"fit has not seen. Recode it as one of {list(labels)}."
         )
-    return np.where(is_new[:, None], np.nan, encoded[labels.index[positions]])
+    return np.where(is_new[:, None], np.nan, by_label.to_numpy()[positions])

@@ -12,10 +12,12 @@ class Findings:
     """
 
     # The estimates may be biased, however large the sample is.
+    determined_dose: Sequence[str] = ()
     faulty_propensity: Sequence[str] = ()
     faulty_kernel: Sequence[str] = ()
     determined_outcome: Sequence[str] = ()
     cluster_confounding: Sequence[str] = ()
+    dropped_rows: Sequence[str] = ()
     rule_depends_on_these_rows: Sequence[str] = ()
     # A few rows may decide the result.
     outliers: Sequence[str] = ()
@@ -23,6 +25,7 @@ class Findings:
     sampling: Sequence[str] = ()
     # The rule may rest on extrapolation.
     weak_overlap: Sequence[str] = ()
+    held_back: Sequence[str] = ()
     edge_of_range: Sequence[str] = ()
     # The data may have been read otherwise than the user meant.
     reading: Sequence[str] = ()

@@ -1,7 +1,7 @@
 """What learn_policy returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,19 +9,29 @@ from typing import Any
 import pandas as pd
 
 from cpl_lib.method.kernel_checks import kernel_warnings
-from cpl_lib.practice.inference.diagnostics import Diagnostics, check_edge, check_overlap, diagnose
+from cpl_lib.practice.inference.diagnostics import (
+    Diagnostics,
+    check_edge,
+    check_held_back,
+    check_overlap,
+    diagnose,
+)
 from cpl_lib.practice.inference.run import Run
 from cpl_lib.practice.inference.value import Evaluation, sensitivity_table
+from cpl_lib.practice.nuisances.scores import DoublyRobustScores, EvaluationScore
 from cpl_lib.practice.preparing.outliers import Outliers
+from cpl_lib.practice.preparing.preparation import Imputed
 from cpl_lib.practice.preparing.sampling_checks import (
     check_cluster_confounding,
+    check_clusters_near_rule,
     check_determined_outcome,
     check_sampling,
 )
+from cpl_lib.practice.preparing.support import check_lifted_support
 from cpl_lib.practice.search.base import Choice
 from cpl_lib.practice.search.budget import WELFARE_COLUMNS, stretched
 from cpl_lib.practice.search.settings import Settings
-from cpl_lib.results import questions
+from cpl_lib.results import checks, questions
 from cpl_lib.results.caveats import outliers_decide
 from cpl_lib.results.curves import CurveModel, curve_model, curves
 from cpl_lib.results.findings import Findings
@@ -66,6 +76,10 @@ class PolicyFit:
     ['people', 'dose', 'estimate', 'se', 'low', 'high']
     >>> fit.curves(data.head(2), doses=[0.2, 0.5, 0.8]).shape
     (2, 3)
+    >>> list(fit.balance().columns)
+    ['before', 'after']
+    >>> list(fit.tailoring_test().index)
+    ['estimate', 'se', 'p_value']
     """
 
     choice: Choice  # the search's result, with its nuisances and scores
@@ -79,6 +93,8 @@ class PolicyFit:
     other_way: "PolicyFit | None" = None
     run: Run | None = None  # for repeating the search under another budget
     people: pd.DataFrame | None = None  # the sample's covariates and controls, as they were given
+    imputed: Imputed | None = None
+    about_data: Findings = Findings()  # the warnings that needed the whole table
 
     # The rule.
 
@@ -119,6 +135,8 @@ class PolicyFit:
 
     def resample(self, count: int = 30) -> list[Policy]:
         """Fit the rule again on bootstrap samples, with its class, h and k held fixed.
+
+        The outcome model keeps its selected terms, so these rules understate the instability.
 
         Parameters
         ----------
@@ -187,7 +205,7 @@ class PolicyFit:
         ----------
         column : str
             A covariate or control. Each of its labels is a group. A numeric column is split at its
-            quartiles.
+            quartiles, and a column of dates by year. Rows with an imputed value are a group too.
 
         Returns
         -------
@@ -230,6 +248,54 @@ class PolicyFit:
             that rule's gain over the status quo as `estimate`, `se`, `low` and `high`.
         """
         return questions.frontier(self, budgets)
+
+    def dose_response(self, doses: Sequence[float] | None = None) -> pd.DataFrame:
+        """The welfare of giving everybody the same dose, by the estimator of `evaluate_policy`.
+
+        Parameters
+        ----------
+        doses : list of float, optional
+            The default is the dose levels, the arms of a trial, or about 21 doses across the range.
+
+        Returns
+        -------
+        DataFrame
+            One row for each dose, with the columns of `value`.
+        """
+        return checks.dose_response(self, doses)
+
+    # Checks of the design.
+
+    def balance(self) -> pd.DataFrame:
+        """Each covariate's and control's correlation with the dose, before and after weighting.
+
+        The weights are the stabilised inverse propensities, f(T) / f(T | Z). If the propensity is
+        right, every correlation is near zero after weighting.
+
+        Returns
+        -------
+        DataFrame
+            One row for each column, with the correlations `before` and `after`. For a date, or for
+            more than two labels, they are multiple correlations, which are never negative.
+        """
+        return checks.balance(self)
+
+    def tailoring_test(self) -> pd.Series:
+        """A held-out test of whether the best dose varies with the covariates.
+
+        The null hypothesis is that one dose is best for every value of the covariates. It still
+        holds if the dose matters more for some units than for others. Under a budget, the null
+        hypothesis is that no rule within the budget beats the best constant dose within it. That
+        can fail even if everybody has the same best dose, since a rule can favour those who gain
+        most.
+
+        Returns
+        -------
+        Series
+            The `estimate` of the held-out rules' gain over the best constant dose, its standard
+            error `se`, and the one-sided `p_value`.
+        """
+        return checks.tailoring_test(self)
 
     # The search.
 
@@ -286,14 +352,17 @@ class PolicyFit:
     def warnings(self) -> list[str]:
         """Reasons to distrust the rule or its value, in words, with the most serious first."""
         trust_density = not self.faults
-        findings = Findings(
+        near_rule = None if self.evaluation is None else self.evaluation.effective_clusters
+        findings = replace(
+            self.about_data,
             faulty_propensity=self.faults,
             faulty_kernel=kernel_warnings(self.settings.kernel),
             determined_outcome=check_determined_outcome(self.sample),
             cluster_confounding=check_cluster_confounding(self.choice.scores),
             outliers=[*map(str, self.outliers), *outliers_decide(self)],
-            sampling=check_sampling(self.sample),
+            sampling=check_sampling(self.sample) + check_clusters_near_rule(self.sample, near_rule),
             weak_overlap=check_overlap(self.choice, self.diagnostics, trust_density),
+            held_back=check_held_back(self.diagnostics) + check_lifted_support(self.sample),
             edge_of_range=check_edge(self.diagnostics),
             search=self.choice.cautions(),
             reading=self.sample.notes,
@@ -310,20 +379,26 @@ class PolicyFit:
         """Measures of overlap and of the nuisance models' fit.
 
         The record's fields are `effective_n`, `floored_share`, `mean_inverse_density`,
-        `log_likelihood`, `outcome_r2` and `edge_share`. `help(fit.diagnostics)` defines them.
+        `log_likelihood`, `outcome_r2`, `edge_share` and `held_back_share`.
+        `help(fit.diagnostics)` defines them.
         """
-        return diagnose(self.choice)
+        effective_n = None if self.evaluation is None else self.evaluation.effective_n
+        return diagnose(self.choice, effective_n)
 
     # What the other modules of this package share.
 
     @cached_property
     def _rule_doses(self) -> Array:
         """The rule's dose for each row of the sample, in the treatment's units."""
-        return self.sample.scales.treatment.from_unit(self.policy.unit_doses(self.sample.x))
+        return self.sample.scales.treatment.from_unit(self.policy.doses_on(self.sample))
 
     @cached_property
     def _curve_model(self) -> CurveModel:
         return curve_model(self)
+
+    @cached_property
+    def _unlimited_score(self) -> EvaluationScore[DoublyRobustScores]:
+        return checks.unlimited_score(self)
 
     @cached_property
     def _frontier(self) -> dict[float, dict[str, float]]:

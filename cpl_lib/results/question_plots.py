@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 
 from cpl_lib.practice.inference.value import OVER_STATUS_QUO, policy_value
 from cpl_lib.practice.nuisances.propensity import UNSUPPORTED_DENSITY, evaluation_bandwidth
+from cpl_lib.results.curves import nearly_best_margin
 from cpl_lib.results.fit import PolicyFit
 from cpl_lib.results.plots import outcome_label
 from cpl_lib.results.requirements import require_run, require_value
@@ -27,8 +28,6 @@ PALE_GREEN = "#CDE9E0"
 MOST_PANELS = 6
 CURVE_POINTS = np.linspace(0, 1, 101)
 RUG_ROWS = 300
-# A dose is nearly as good as the best if it loses less than this share of a curve's mean range.
-NEARLY_BEST = 0.1
 
 
 def plot_groups(fit: PolicyFit, column: str) -> Figure:
@@ -109,8 +108,9 @@ def plot_curves(fit: PolicyFit, people: pd.DataFrame | None = None) -> Figure:
     curves = fit.curves(people, doses.tolist()).to_numpy()
     rule_doses = fit.predict(people)
     x = scales.encode(people)
-    tolerance = _tolerance(fit)
+    tolerance = nearly_best_margin(fit)
     title_names = leading(fit)[:3]
+    people = scales.completed(people)
 
     figure, axes = panels(1, len(people), sharey=True, size=(max(7.5, 2.6 * len(people)), 4))
     for row, ax in enumerate(axes):
@@ -213,24 +213,11 @@ def _draw_curve(
     ax.plot(rug, np.full(len(rug), 0.02), "|", color=GREY, alpha=0.3, transform=full_height)
 
 
-def _tolerance(fit: PolicyFit) -> float:
-    """How much welfare a dose may lose and still count as nearly the best.
-
-    It is the same for every unit, so that a flat curve is shaded throughout. It is at least the
-    standard error of a mean over the rows near one dose, since the data resolve nothing smaller.
-    """
-    scores = fit.choice.scores
-    standard_error = scores.error(scores.residuals) / np.sqrt(2 * evaluation_bandwidth(fit.sample))
-    mean_range = scores.mean(np.ptp(scores.curves, axis=1))
-    return float(max(NEARLY_BEST * mean_range, standard_error, 1e-12))
-
-
 def _typical_units(fit: PolicyFit, known: pd.DataFrame) -> pd.DataFrame:
     """The covariates' medians and most common labels in each third. No real row is shown."""
     scales = fit.sample.scales
-    names = [axis.name for axis in scales.covariates]
-    if scales.cost_column:
-        names.append(scales.cost_column)
+    names = [axis.name for axis in scales.given_covariates]
+    names += [name for name in (scales.cost_column, *scales.limit_columns) if name]
     columns = {name: merged(find_column(known, name), []) for name in names}
 
     by_dose = np.lexsort([fit.sample.x[:, 0], fit.policy.unit_doses(fit.sample.x)])

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from cpl_lib.practice.inference.value import OVER_STATUS_QUO, policy_value
+from cpl_lib.practice.preparing.imputation import MISSING_LABEL
 from cpl_lib.practice.search.budget import spending
 from cpl_lib.results.requirements import as_number_list, require_run, require_value
 from cpl_lib.rules.classes.wording import number
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.errors import InputError, brief, suggestion
-from cpl_lib.tables.columns import as_numbers, find_column, is_categorical
+from cpl_lib.tables.columns import INDICATOR, as_numbers, find_column, is_categorical
+from cpl_lib.tables.dates import as_dates
 from cpl_lib.tables.spellings import merged, plain
 
 if TYPE_CHECKING:
@@ -36,6 +38,9 @@ def groups(fit: "PolicyFit", name: str) -> pd.DataFrame:
         )
     column = find_column(people, name)
     labels = _grouped(column)
+    indicator = f"{column.name}{INDICATOR}"
+    if fit.imputed is not None and indicator in people:
+        labels = _with_missing_group(column, (people[indicator] == "yes").to_numpy())
 
     rows = []
     for code in range(len(labels.categories)):
@@ -96,6 +101,8 @@ def _adding_up(table: pd.DataFrame, shares: Array, overall_gain: float) -> pd.Da
 
 def _grouped(column: pd.Series) -> pd.Categorical:
     """Each row's group: its label, or its quarter of a numeric column."""
+    if (dates := as_dates(column)) is not None:
+        return pd.Categorical(dates.dt.year)
     if not is_categorical(column) and column.nunique() > FEW_VALUES:
         return _quarters(as_numbers(column))
     column = merged(column, [])
@@ -105,6 +112,15 @@ def _grouped(column: pd.Series) -> pd.Categorical:
             f"{MOST_GROUPS}. Learn again with a control that groups them."
         )
     return pd.Categorical(column).remove_unused_categories()
+
+
+def _with_missing_group(column: pd.Series, is_missing: Array) -> pd.Categorical:
+    """The groups of the observed values, and one more for the rows whose value was imputed."""
+    observed = _grouped(column[~is_missing])
+    codes = np.full(len(column), len(observed.categories))
+    codes[~is_missing] = observed.codes
+    names = pd.Index([*observed.categories, MISSING_LABEL])
+    return pd.Categorical.from_codes(codes, names).remove_unused_categories()
 
 
 def _quarters(values: Array) -> pd.Categorical:

@@ -10,10 +10,12 @@ from cpl_lib.practice.inference.best_constant import best_constant_words
 from cpl_lib.practice.inference.diagnostics import effective_rows
 from cpl_lib.practice.inference.value import OVER_STATUS_QUO, Evaluation, sensitivity_table
 from cpl_lib.practice.preparing.outliers import affected_rows
+from cpl_lib.practice.preparing.support import held_back
 from cpl_lib.practice.search.small_tree import small_tree
 from cpl_lib.results.caveats import caveats, with_interval
+from cpl_lib.results.curves import nearly_best_doses, nearly_best_margin
 from cpl_lib.results.layout import Line, Section
-from cpl_lib.rules.classes.wording import number
+from cpl_lib.rules.classes.wording import amount, number
 from cpl_lib.rules.text import is_long
 from cpl_lib.tables.columns import Scales
 from cpl_lib.tables.sample import Sample
@@ -49,8 +51,11 @@ def _rule(fit: "PolicyFit") -> list[Line]:
         Line("Rule", repr(fit.policy)),
         *_shorter_rule(fit),
         Line("Doses", _doses(fit)),
+        *_about_as_good(fit),
+        *_held_back(fit),
         *_limits(fit.sample.scales, fit.shadow_price),
         Line("Rows", _row_counts(fit)),
+        *_imputation(fit),
         *_sampling(fit.sample),
     ]
 
@@ -58,9 +63,9 @@ def _rule(fit: "PolicyFit") -> list[Line]:
 def _goal(scales: Scales) -> str:
     cost = ""
     if scales.cost_column or scales.cost:
-        amount = scales.cost_column or f"{scales.cost:g}"
+        price = scales.cost_column or f"{scales.cost:g}"
         joining = "plus" if scales.minimise else "net of"
-        cost = f", {joining} {amount} for each unit of {scales.treatment.name}"
+        cost = f", {joining} {price} for each unit of {scales.treatment.name}"
     if scales.minimise:
         meaning = "lower is better, so a gain is a reduction"
         return f"minimises the mean of {scales.outcome}{cost} ({meaning})"
@@ -71,9 +76,9 @@ def _shorter_rule(fit: "PolicyFit") -> list[Line]:
     if not is_long(fit.policy):
         return []
     tree, loss = small_tree(fit.choice, fit.sample, fit.settings)
-    amount = number(abs(loss), (fit.sample.y.std() or 1.0) / 2)
+    size = number(abs(loss), (fit.sample.y.std() or 1.0) / 2)
     verb = "gives up" if loss >= 0 else "gains"
-    comparison = f"it {verb} about {amount} in mean {fit.sample.scales.outcome}, in sample"
+    comparison = f"it {verb} about {size} in mean {fit.sample.scales.outcome}, in sample"
     return [Line("A shorter rule", f"{tree!r}\n  (compared with the rule above, {comparison})")]
 
 
@@ -87,11 +92,61 @@ def _doses(fit: "PolicyFit") -> str:
     return f"mean {mean}, from {lowest} to {highest}; the observed mean is {observed}"
 
 
+def _about_as_good(fit: "PolicyFit") -> list[Line]:
+    """One dose for everybody is rarely the only good one."""
+    ranges = nearly_best_doses(fit) if np.ptp(fit._rule_doses) == 0 else []
+    if not ranges:
+        return []
+    axis = fit.sample.scales.treatment
+    shown = [" to ".join(dict.fromkeys(amount(end, axis) for end in each)) for each in ranges]
+    margin = nearly_best_margin(fit)
+    loss = f"{number(margin, 10 * margin)} in mean {fit.sample.scales.outcome}"
+    words = f"{', or '.join(shown)}; the outcome model predicts that these lose at most {loss}"
+    return [Line("Doses about as good", words)]
+
+
+def _held_back(fit: "PolicyFit") -> list[Line]:
+    count = held_back(fit.policy, fit.sample).sum()
+    if not count:
+        return []
+    reason = "are at an end of the range of doses that similar units had, and may not go beyond it"
+    return [Line("Held back", f"{count:,} of {fit.sample.n:,} units {reason}")]
+
+
+def _imputation(fit: "PolicyFit") -> list[Line]:
+    if fit.imputed is None:
+        return []
+    lines = []
+    if fit.imputed.filled_rows:
+        words = (
+            f"{fit.imputed.filled_rows:,} rows lack some covariate or control. Each such value was "
+            "filled in, and marked by an indicator. This assumes no confounding, given the "
+            "recorded values and the pattern of missing ones"
+        )
+        lines.append(Line("Imputed", words))
+    if fit.imputed.missing_outcomes:
+        words = (
+            f"{fit.imputed.missing_outcomes:,} rows have no outcome, and similar rows are weighted "
+            "up to stand for them. This assumes that outcomes are missing at random, given the "
+            "dose, the covariates and the controls"
+        )
+        lines.append(Line("Missing outcomes", words))
+    return lines
+
+
 def _limits(scales: Scales, shadow_price: float) -> list[Line]:
     lines = []
     if scales.treatment.only:
         levels = ", ".join(f"{level:g}" for level in scales.treatment.only)
         lines.append(Line("Allowed", f"only the doses {levels}"))
+    elif any(scales.limit_columns):
+        ends = zip(("at least", "at most"), scales.limit_columns, scales.limit_numbers)
+        limits = [
+            f"{side} each unit's {name}" if name else f"{side} {end:g}"
+            for side, name, end in ends
+            if name or end is not None
+        ]
+        lines.append(Line("Allowed", f"doses of {' and '.join(limits)}"))
     elif scales.allowed_doses:
         lowest, highest = scales.allowed_doses
         lines.append(Line("Allowed", f"doses from {lowest:g} to {highest:g}"))
@@ -243,16 +298,28 @@ def _nuisances(fit: "PolicyFit") -> list[Line]:
         f"{_distinct(nuisances.outcome_models)}; R² out of fold = {diagnostics.outcome_r2:.2f}"
     )
     folds = len(np.unique(nuisances.fold))
-    effective = f"{diagnostics.effective_n:,.0f} of {fit.choice.scores.n:,} rows"
-    if fit.choice.scores.n < fit.sample.n:
-        effective += " outside the holdout"
     return [
         Line("Propensity", propensity),
         Line("Outcome model", outcome),
         Line("Cross-fitting", f"{folds} folds" if folds > 1 else "none is needed"),
         Line("Floored densities", f"{diagnostics.floored_share:.1%} of the rows"),
-        Line("Effective sample size", f"{effective}, at the rule's doses"),
+        Line("Effective sample size", _effective_size(fit)),
     ]
+
+
+def _effective_size(fit: "PolicyFit") -> str:
+    size = f"{fit.diagnostics.effective_n:,.0f}"
+    evaluation = fit.evaluation
+    if evaluation is None or evaluation.effective_clusters is None:
+        holdout = " outside the holdout" if fit.choice.scores.n < fit.sample.n else ""
+        return f"{size} of {fit.choice.scores.n:,} rows{holdout}, at the rule's doses"
+    words = f"{size} of {fit.sample.n:,} rows"
+    if fit.sample.cluster is not None:
+        count = len(fit.sample.by_cluster(fit.sample.y))
+        # Negative weights cancel within a cluster, which could make clusters outnumber rows.
+        clusters = min(evaluation.effective_clusters, fit.diagnostics.effective_n)
+        words += f" and {clusters:,.0f} of {count:,} clusters"
+    return f"{words}, under the weights that estimate the welfare"
 
 
 def _distinct(descriptions: Sequence[str]) -> str:

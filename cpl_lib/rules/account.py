@@ -28,10 +28,18 @@ class Variable:
     labelled: bool
 
 
+def used_columns(policy: Any) -> list[int]:
+    """The positions of the covariates that the rule's class reads, or that its limits do."""
+    scales = policy.scales
+    of_class = policy.policy_class.used(policy.parameters, len(scales.covariates))
+    of_limits = [each.column for region in scales.support for each in region.conditions]
+    return list(dict.fromkeys([*of_class, *of_limits]))
+
+
 def variables(policy: Any) -> list[Variable]:
     """Those that the rule may depend on."""
     axes, found = policy.scales.covariates, []
-    used = policy.policy_class.used(policy.parameters, len(axes))
+    used = used_columns(policy)
     narrowed = isinstance(policy.policy_class, Additive | Switching)
     segments = dict(policy.policy_class.columns or ()) if narrowed else {}
     for name, axis in {axes[at].name: axes[at] for at in used}.items():

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cpl_lib.rules.account import used_columns
 from cpl_lib.rules.classes.tree import Node, Split, Tree, leaves
 from cpl_lib.rules.classes.wording import amount, sides
 from cpl_lib.rules.policy import Policy
@@ -63,7 +64,7 @@ def plot_policy(rule: Fitted | Policy, others: Mapping[str, Any] | None = None) 
     >>> figure = cpl.plot_policy(fit, {"a refit": fit.resample(1)[0]})
     """
     policy, x = (rule, None) if isinstance(rule, Policy) else (rule.policy, rule.sample.x)
-    as_tree = isinstance(policy.policy_class, Tree) and not others
+    as_tree = isinstance(policy.policy_class, Tree) and not others and not policy.scales.support
     if as_tree and isinstance(root := given_tree(policy), Split):
         return _draw_tree(root, policy.scales, getattr(rule, "sample", None))
     figure, axes, centre = rule_panels(policy, x)
@@ -110,7 +111,7 @@ def _draw_tree(root: Split, scales: Scales, sample: Sample | None) -> Figure:
 def rule_panels(policy: Policy, x: Array | None) -> tuple[Figure, dict[int, Axes], Array]:
     """A panel for each covariate, or among many for each that the rule uses; and the centre."""
     d, dose = len(policy.scales.covariates), policy.scales.treatment
-    used = policy.policy_class.used(policy.parameters, d) or [0]
+    used = sorted(used_columns(policy)) or [0]
     shown = list(range(d)) if d <= MOST_PANELS else used
     centre = np.full(d, 0.5) if x is None else np.quantile(x, 0.5, axis=0, method="lower")
     count = len(shown)

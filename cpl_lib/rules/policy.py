@@ -15,7 +15,23 @@ from cpl_lib.rules.text import rule_text
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.console import printable
 from cpl_lib.support.errors import InputError, brief
-from cpl_lib.tables.columns import Axis, Scales, as_frame, as_numbers, find_column
+from cpl_lib.tables.columns import (
+    Axis,
+    Condition,
+    Region,
+    Scales,
+    as_frame,
+    as_numbers,
+    find_column,
+)
+from cpl_lib.tables.unit_limits import (
+    LimitedRows,
+    read_limits,
+    require_some_dose,
+    support_limits,
+    tightened,
+    within,
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,8 +72,13 @@ class Policy:
     stretch: float = 1.0  # multiplies each dose's excess over the least, to spend a budget exactly
 
     def unit_doses(self, x: Array) -> Array:
-        """π(x), with both x and the dose on [0, 1]."""
-        return self.limited(self.policy_class.doses(self.parameters, x))
+        """π(x), with both x and the dose on [0, 1]. It ignores any columns of limits."""
+        doses = self.limited(self.policy_class.doses(self.parameters, x))
+        return within(doses, support_limits(x, self.scales), self.scales.treatment)
+
+    def doses_on(self, rows: LimitedRows) -> Array:
+        """The dose on [0, 1] for each row of a sample, within that row's own limits."""
+        return within(self.unit_doses(rows.x), rows.limits, self.scales.treatment)
 
     def limited(self, doses: Array) -> Array:
         """The class's doses, kept to the range, the budget and the allowed stretches."""
@@ -74,7 +95,8 @@ class Policy:
         ----------
         data : DataFrame
             A table with the rule's covariates, which are matched by name. A value outside the
-            fitted range counts as the nearest end of it.
+            fitted range counts as the nearest end of it. If `allowed_doses` named a column, the
+            table needs that too.
 
         Returns
         -------
@@ -82,9 +104,18 @@ class Policy:
             One dose for each row, in the treatment's units.
         """
         dose = self.scales.treatment
-        doses = dose.from_unit(self.unit_doses(self.scales.encode(data)))
+        x = self.scales.encode(data)
+        own_limits = read_limits(as_frame(data), self.scales)
+        require_some_dose(own_limits, self.scales)
         self._warn_if_outside(as_frame(data))
-        return dose.nearest_allowed(np.minimum(doses, dose.high))
+
+        doses = dose.from_unit(self.unit_doses(x))
+        doses = dose.nearest_allowed(np.minimum(doses, dose.high))
+        # The limits are applied in the treatment's units, so that rounding cannot break them.
+        for limits in (support_limits(x, self.scales), own_limits):
+            if limits is not None:
+                doses = np.clip(doses, *tightened(limits, dose).T)
+        return doses
 
     def _warn_if_outside(self, data: pd.DataFrame) -> None:
         """Among many covariates most people are extreme in one, so an idle one counts only if it
@@ -181,11 +212,23 @@ def _rebuild(fields: Fields) -> Policy:
         allowed = tuple(map(tuple, saved.get("allowed", ())))  # version 1 has neither
         return Axis(**{**saved, **lists, "allowed": allowed})
 
+    def region(saved: Fields) -> Region:
+        conditions = tuple(Condition(*each) for each in saved["conditions"])
+        return Region(conditions, saved["low"], saved["high"])
+
     saved = fields["scales"]
-    covariates = tuple(map(axis, saved["covariates"]))
     limits = saved.get("allowed_doses")
-    rebuilt = {"treatment": axis(saved["treatment"]), "allowed_doses": limits and tuple(limits)}
-    scales = Scales(**saved | rebuilt | {"covariates": covariates})
+    rebuilt = {
+        "treatment": axis(saved["treatment"]),
+        "covariates": tuple(map(axis, saved["covariates"])),
+        "allowed_doses": limits and tuple(limits),
+        # Versions 1 to 3 have none of the rest.
+        "limit_columns": tuple(saved.get("limit_columns", (None, None))),
+        "limit_numbers": tuple(saved.get("limit_numbers", (None, None))),
+        "support": tuple(map(region, saved.get("support", ()))),
+        "fills": tuple(map(tuple, saved.get("fills", ()))),
+    }
+    scales = Scales(**saved | rebuilt)
     parameters = {name: np.array(v, dtype=float) for name, v in fields["parameters"].items()}
     rules = CLASSES[fields["class"]](**fields["options"])
     return Policy(rules, parameters, scales, fields["h"], fields["k"], fields.get("stretch", 1.0))

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from cpl_lib.rules.account import label_table, short_account, step_table, variables
+from cpl_lib.rules.account import label_table, short_account, step_table, used_columns, variables
 from cpl_lib.rules.classes.tree import Node, Tree, merged, tree_text, unflatten
 from cpl_lib.rules.classes.wording import amount, broken_line, number
+from cpl_lib.rules.limits_text import HELD_BACK, fill_lines, own_limit_lines, support_lines
 from cpl_lib.tables.columns import Axis
 
 LEVEL = Axis("level", 0.0, 100.0)
@@ -17,13 +18,27 @@ WHERE = "  (in short: the rule's text() has the whole, and so does the file that
 
 
 def rule_text(policy: Any, whole: bool = False) -> str:
+    """The rule, followed by the limits that differ between units, and by any imputed values."""
+    scales = policy.scales
+    table = label_table(policy) if scales.support else None
+    if table is None:
+        lines = [_without_unit_limits(policy, whole), *support_lines(scales, whole)]
+    else:  # it has the doses after the limits of support
+        lines = [table, *_rare_labels(policy), HELD_BACK]
+    return "\n".join([*lines, *own_limit_lines(scales), *fill_lines(scales, used_columns(policy))])
+
+
+def _without_unit_limits(policy: Any, whole: bool) -> str:
     """A table, a tree or a formula. Unless the `whole` is wanted, a formula gives way to a short
     account if it is long, or if it adds and subtracts amounts for labels."""
+    has_unit_limits = policy.scales.support or any(policy.scales.limit_columns)
+    policy = replace(policy, scales=replace(policy.scales, support=()))
     scales, dose = policy.scales, policy.scales.treatment
     axes = [scales.covariates[each.columns[0]] for each in variables(policy)]
     if not axes:
         value = dose.from_unit(policy.unit_doses(np.zeros((1, len(scales.covariates)))))
-        return f"{dose.name} = {amount(dose.nearest_allowed(value)[0], dose)} for everybody"
+        words = f"{dose.name} = {amount(dose.nearest_allowed(value)[0], dose)}"
+        return words if has_unit_limits else f"{words} for everybody"
     if isinstance(policy.policy_class, Tree) and (len(axes) > 1 or not axes[0].seen):
         lines = [tree_text(given_tree(policy), scales)]
     elif table := label_table(policy) or step_table(policy):
@@ -32,17 +47,21 @@ def rule_text(policy: Any, whole: bool = False) -> str:
         lines = [_formula(policy), *_limits(policy)]
         if not whole and (len("".join(lines)) > LONG or not all(each.ordered for each in axes)):
             lines = [short_account(policy), WHERE]
-    lines += [
+    return "\n".join([*lines, *_rare_labels(policy)])
+
+
+def _rare_labels(policy: Any) -> list[str]:
+    axes = [policy.scales.covariates[each.columns[0]] for each in variables(policy)]
+    return [
         f"  (a rare or new label of {each.name} is treated as {each.seen[0]})"
         for each in axes
         if each.seen
     ]
-    return "\n".join(lines)
 
 
 def is_long(policy: Any) -> bool:
     """Whether it is too long to be followed by hand."""
-    return len(rule_text(policy, whole=True)) > LONG
+    return len(_without_unit_limits(policy, whole=True)) > LONG
 
 
 def given_tree(policy: Any) -> Node:

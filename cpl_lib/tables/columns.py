@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from cpl_lib.tables.spellings import SpellingWarning, matched, plain
 
 CODES = "value_codes"  # where read_table leaves the numbers behind Stata's labels, in `attrs`
 MISSING_WORDS = "missing_words"  # and how often it read each word of a column as missing
+INDICATOR = " (missing)"  # ends the name of the column that says where another is missing
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -41,12 +42,35 @@ def find_column(data: pd.DataFrame, name: object) -> pd.Series:
     raise InputError(f"There is no column {brief(name)}. {suggestion(name, data.columns)}")
 
 
+def with_column(data: pd.DataFrame, name: str, values: Any) -> pd.DataFrame:
+    """A copy of the table, with these values in the column of exactly this name, old or new."""
+    table = data.copy(deep=False)
+    names = [str(each) for each in table.columns]
+    if name in names:
+        table.isetitem(names.index(name), values)
+    else:
+        table[name] = values
+    return table
+
+
+def missing_indicator(column: pd.Series) -> pd.Series:
+    """The labels "yes" where the column is missing and "no" elsewhere, under a name of its own."""
+    labels = np.where(column.isna(), "yes", "no")
+    return pd.Series(labels, column.index, name=f"{column.name}{INDICATOR}")
+
+
 def try_numbers(column: pd.Series) -> pd.Series:
     """The column as floats, with NaN for whatever is not a number."""
-    if column.dtype.kind in "mMc":
+    if column.dtype.kind == "M":
+        raise InputError(
+            f"Column {column.name!r} holds dates, which can only be a control. List it in "
+            "controls, where it adjusts for the trend and the season. If the rule should depend "
+            "on the date, also add a covariate that is made from it, such as the month's name."
+        )
+    if column.dtype.kind in "mc":
         raise InputError(
             f"Column {column.name!r} has type {column.dtype}. "
-            "Turn it into plain numbers first, such as days since a start date."
+            "Turn it into plain numbers first, such as a duration's number of days."
         )
     if column.dtype.kind not in "biuf":
         column = pd.to_numeric(column.astype(object), errors="coerce")
@@ -67,7 +91,8 @@ def as_numbers(column: pd.Series) -> Array:
     if infinite := int(np.isinf(numbers).sum()):
         raise InputError(
             f"Column {column.name!r} has {infinite} infinite values. "
-            "Correct them or remove those rows."
+            "Correct them. If they are logarithms of zero, use the values without the logarithm, "
+            "since removing those rows could bias the result."
         )
     return numbers.to_numpy()
 
@@ -202,6 +227,37 @@ class Axis:
         return snap(np.clip(self.to_unit(values), 0, 1), 24)
 
 
+class Condition(NamedTuple):
+    """That a covariate lies above a threshold on [0, 1], or that it lies at or below it."""
+
+    column: int
+    threshold: float
+    above: bool
+
+
+@dataclass(frozen=True)
+class Region:
+    """Units that meet some conditions, and the lowest and the highest dose that such units had.
+
+    The doses are in the treatment's units. None means that there is no limit on that side.
+    """
+
+    conditions: tuple[Condition, ...]
+    low: float | None
+    high: float | None
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        low = -np.inf if self.low is None else self.low
+        high = np.inf if self.high is None else self.high
+        return low, high
+
+    def holds(self, x: Array) -> Array:
+        """Whether each row of x meets every condition."""
+        met = [(x[:, each.column] > each.threshold) == each.above for each in self.conditions]
+        return np.all(met, axis=0)
+
+
 @dataclass(frozen=True)
 class Scales:
     """The names and ranges that carry a rule on the unit cube back to the user's units."""
@@ -216,6 +272,33 @@ class Scales:
     allowed_doses: tuple[float, float] | None = None
     cluster: str | None = None
     weights: str | None = None
+    # The columns that hold each unit's lowest and highest dose, and the limits common to all.
+    limit_columns: tuple[str | None, str | None] = (None, None)
+    limit_numbers: tuple[float | None, float | None] = (None, None)
+    support: tuple[Region, ...] = ()  # they do not overlap, and need not cover every unit
+    fills: tuple[tuple[str, float | str], ...] = ()  # each covariate, and its value if missing
+
+    @property
+    def common_limits(self) -> tuple[float, float]:
+        """The user's limits on every unit's dose, with ±inf for none."""
+        return Region((), *self.limit_numbers).limits
+
+    @property
+    def given_covariates(self) -> tuple[Axis, ...]:
+        """The covariates that a table must have. `completed` derives the others from them."""
+        derived = {name + INDICATOR for name, _ in self.fills}
+        return tuple(axis for axis in self.covariates if axis.name not in derived)
+
+    def completed(self, data: pd.DataFrame) -> pd.DataFrame:
+        """The table with the `fills` in place of missing covariates, and with their indicators."""
+        data = as_frame(data)
+        for name, value in self.fills:
+            column = find_column(data, name)
+            data = with_column(data, name + INDICATOR, missing_indicator(column))
+            if column.hasnans:
+                filled = column.astype(object).where(column.notna(), value)
+                data = with_column(data, str(column.name), filled)
+        return data
 
     @property
     def sign(self) -> int:
@@ -224,9 +307,12 @@ class Scales:
 
     def encode(self, data: pd.DataFrame) -> Array:
         """The rule's covariates on [0, 1], one row a person, matched by name."""
-        data = as_frame(data)
+        data = self.completed(data)
         columns = {axis.name: find_column(data, axis.name) for axis in self.covariates}
-        refuse_missing(list(columns.values()), "Fill them in or remove those rows.")
+        remedy = "Fill them in or remove those rows."
+        if not self.fills:
+            remedy += " Or learn the rule with missing='impute'."
+        refuse_missing(list(columns.values()), remedy)
         for name, axis in {axis.name: axis for axis in self.covariates if axis.labels}.items():
             columns[name], said = known_labels(columns[name], axis)
             for words in said:

@@ -19,7 +19,7 @@ def design_columns(column: pd.Series) -> pd.DataFrame:
         raise InputError(
             f"Column {column.name!r} holds {len(levels):,} different labels in {n:,} rows, so it "
             "looks like an identifier, which a rule cannot use. Group its labels, or move it to "
-            "controls, where it is a fixed effect. If it should be numbers, correct it."
+            "controls, where it is a fixed effect or a date. If it should be numbers, correct it."
         )
     return pd.DataFrame({f"{column.name}={v}": 1.0 * (codes == j) for j, v in enumerate(levels)})
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -21,18 +21,22 @@ from cpl_lib.tables.columns import (
     lost_words,
     refuse_missing,
 )
-from cpl_lib.tables.fixed_effects import fixed_effect_columns, is_fixed_effect
-from cpl_lib.tables.labels import covariate_axes, design_columns
+from cpl_lib.tables.design_matrix import design_matrix, sort_controls
+from cpl_lib.tables.labels import covariate_axes
 from cpl_lib.tables.spellings import merged
 from cpl_lib.tables.study_design import (
     at_levels,
+    checked_levels,
     cluster_codes,
     counted_rows,
     limited,
     named_column,
+    reaching,
     relative_weights,
     require_affordable,
+    split_limits,
 )
+from cpl_lib.tables.unit_limits import read_limits, require_some_dose
 
 MIN_ROWS = 50
 MIN_DOSES = 5
@@ -48,6 +52,8 @@ class Sample(Sampled):
     rows: Array  # where each row stands in the user's table
     scales: Scales
     price: Array | None = field(default=None, kw_only=True)  # in place of `scales.cost`
+    limits: Array | None = field(default=None, kw_only=True)  # the user's: see `unit_limits`
+    absorbs_clusters: bool = field(default=False, kw_only=True)  # by a fixed effect in z
     notes: tuple[str, ...] = field(default=(), kw_only=True)  # words made missing, labels merged
 
     @property
@@ -58,6 +64,15 @@ class Sample(Sampled):
         """The cost of doses on [0, 1]: one list of them, or a row for each person."""
         price = self.scales.cost if self.price is None else self.price[:, None]
         return price * self.scales.treatment.from_unit(doses)
+
+    def covariates_for(self, column: int) -> list[int]:
+        """The columns of x that stand for a column of z. A label brings in its whole set."""
+        name = self.z_names[column]
+        return [
+            position
+            for position, axis in enumerate(self.scales.covariates)
+            if name == axis.name or name in (f"{axis.name}={label}" for label in axis.seen)
+        ]
 
     @property
     def gross(self) -> Array:
@@ -80,56 +95,66 @@ def prepare_sample(
     weights: str | None = None,
     minimise: bool = False,
     budget: float | None = None,
-    allowed_doses: tuple[float, float] | None = None,
+    allowed_doses: tuple[float | str | None, float | str | None] | None = None,
     dose_levels: Sequence[float] | None = None,
+    features_from: pd.DataFrame | None = None,
+    for_rule: bool = True,
 ) -> Sample:
     """Check the columns, net the cost off the outcome, and put T and X on [0, 1].
 
-    A row is complete only if it has a value in the `also_needed` columns too.
+    A row is complete only if it has a value in the `also_needed` columns too. `features_from` is a
+    cleaned copy of `data`, from which only the covariates and controls are read. So a column that
+    is also the cost, the weight, the cluster or a limit keeps its own values in that role. Without
+    `for_rule`, no rule is to be learned, so there need be no covariate, and one that no rule could
+    use becomes a control.
     """
     data = as_frame(data)
     require_choice("missing", missing, ["error", "drop"])
     require_choice("minimise", minimise, [True, False])
+
+    # Find the column of each role.
     price = named_column(data, "cost", None if isinstance(cost, Real) else cost)
-    groups, counts = named_column(data, "cluster", cluster), named_column(data, "weights", weights)
     if price is None:
         require_between("cost", cost)
-    y, t = find_column(data, outcome), find_column(data, treatment)
+    groups = named_column(data, "cluster", cluster)
+    counts = named_column(data, "weights", weights)
+    limit_numbers, limit_columns = split_limits(data, allowed_doses)
+    y = find_column(data, outcome)
+    t = find_column(data, treatment)
     used = [find_column(data, name) for name in as_list(covariates)]
-    if not used:
+    if for_rule and not used:
         raise InputError("covariates is empty. Name at least one column for the rule to use.")
-    others = [find_column(data, name) for name in as_list(controls)]
-    if price is not None and price.name not in {each.name for each in others}:
-        others.append(price)  # it may have moved the dose
-    others = [c for c in others if c.name not in {covariate.name for covariate in used}]
-    columns = [y, t, *used, *others]
-    _refuse_double_roles(columns)
+    others = _controls(data, controls, used, implied=[price, *limit_columns])
+    _refuse_double_roles([y, t, *used, *others])
 
-    needed = columns + [find_column(data, name) for name in also_needed]
+    # Keep the complete rows.
+    needed = [y, t, *used, *others, *(find_column(data, name) for name in also_needed)]
     needed += [each for each in (groups, counts) if each is not None]
-    rows, notes = _complete_rows(needed, missing), lost_words(needed)
-    rows = rows if counts is None else rows[counted_rows(counts.iloc[rows])]
-    if len(rows) < MIN_ROWS:
-        raise InputError(
-            f"Too few rows: {len(rows)} are complete, and the method needs at least {MIN_ROWS}. "
-            "Add data, or leave out columns with many missing values."
-        )
-    y, t, *features = (column.iloc[rows] for column in columns)
-    features = [merged(column, notes) for column in features]
-    used, others = features[: len(used)], features[len(used) :]
-    units = [each for each in others if is_fixed_effect(each, getattr(groups, "name", None))]
-    others = [each for each in others if not any(each is unit for unit in units)]
+    rows = _usable_rows(needed, missing, counts)
+    notes = lost_words(needed)
+    cleaned = data if features_from is None else features_from
+    used = [merged(find_column(cleaned, each.name).iloc[rows], notes) for each in used]
+    others = [merged(find_column(cleaned, each.name).iloc[rows], notes) for each in others]
+    if not for_rule:
+        is_usable = [_could_be_covariate(each) for each in used]
+        others += [each for each, usable in zip(used, is_usable) if not usable]
+        used = [each for each, usable in zip(used, is_usable) if usable]
     if groups is not None:
         groups = merged(groups.iloc[rows], notes)
-    elif units:  # a unit's rows share its estimated effect, so no fold may part them
-        groups = max(units, key=pd.Series.nunique)
+    sorted_controls = sort_controls(others, groups, notes)
+    if groups is None and sorted_controls.units:
+        # A unit's rows inform each other's estimated effect, so no fold may part them.
+        groups = max(sorted_controls.units, key=pd.Series.nunique)
 
-    doses = as_numbers(t)
-    between = limited(_treatment_axis(str(t.name), doses, treatment_range), allowed_doses)
-    dose_axis = at_levels(between, dose_levels)
+    # Put the dose and the covariates on their scales.
+    doses = as_numbers(t.iloc[rows])
+    levels = checked_levels(dose_levels)
+    observed_axis = reaching(_treatment_axis(str(t.name), doses, treatment_range), levels)
+    between = limited(observed_axis, limit_numbers)
+    dose_axis = at_levels(between, levels)
     _require_enough_doses(dose_axis, np.unique(doses))
-    require_affordable(dose_axis, budget)
-    if np.ptp(as_numbers(y)) == 0:
+    outcomes = as_numbers(y.iloc[rows])
+    if np.ptp(outcomes) == 0:
         raise InputError(f"Outcome {y.name!r} is constant. Choose an outcome that varies.")
     axes = [covariate_axes(column) for column in used]
     scales = Scales(
@@ -137,47 +162,91 @@ def prepare_sample(
         dose_axis,
         tuple(axis for each in axes for axis in each),
         float(cost) if price is None else 0.0,
-        cost_column=getattr(price, "name", None),
+        cost_column=_name_of(price),
         minimise=bool(minimise),
-        budget=None if budget is None else float(budget),
         allowed_doses=between.allowed[0] if between.allowed else None,
-        cluster=getattr(groups, "name", None),
-        weights=getattr(counts, "name", None),
+        cluster=_name_of(groups),
+        weights=_name_of(counts),
+        limit_columns=(_name_of(limit_columns[0]), _name_of(limit_columns[1])),
+        limit_numbers=_finite_ends(limit_numbers),
     )
-    # Where a covariate's labels have an order, the nuisance models take them as numbers too.
-    ranked = [
-        pd.Series(axis.encode(c), name=c.name) if axis.levels and not axis.seen else c
-        for (axis, *_), c in zip(axes, used)
-    ]
-    design = _standardised(pd.concat(map(design_columns, ranked + others), axis=1))
-    if units:
-        added = fixed_effect_columns(units, as_numbers(y), dose_axis.to_unit(doses), design.values)
-        design = pd.concat([design, _standardised(added)], axis=1)
+    limits = read_limits(data.iloc[rows], scales)
+    require_some_dose(limits, scales)
+    survey_weight = None if counts is None else relative_weights(counts.iloc[rows])
+    require_affordable(dose_axis, budget, limits, survey_weight)
+
+    on_unit = dose_axis.to_unit(doses)
+    x = [axis.encode(column) for each, column in zip(axes, used) for axis in each]
+    design = design_matrix(used, axes, sorted_controls, outcomes, on_unit)
     prices = None if price is None else as_numbers(price.iloc[rows])
     return Sample(
-        y=scales.sign * as_numbers(y) - (scales.cost if prices is None else prices) * doses,
-        t=dose_axis.to_unit(doses),
-        x=np.column_stack([axis.encode(c) for each, c in zip(axes, used) for axis in each]),
+        y=scales.sign * outcomes - (scales.cost if prices is None else prices) * doses,
+        t=on_unit,
+        x=np.column_stack(x) if x else np.empty((len(rows), 0)),
         z=np.ascontiguousarray(design),
         z_names=tuple(design.columns),
         rows=rows,
-        scales=scales,
+        scales=replace(scales, budget=None if budget is None else float(budget)),
         price=prices,
-        survey_weight=None if counts is None else relative_weights(counts.iloc[rows]),
+        limits=limits,
+        survey_weight=survey_weight,
         cluster=None if groups is None else cluster_codes(groups),
+        absorbs_clusters=sorted_controls.absorb(groups),
         notes=tuple(dict.fromkeys(notes)),
     )
 
 
-def _standardised(design: pd.DataFrame) -> pd.DataFrame:
-    design = design.loc[:, (design.max() > design.min()).to_numpy()]
-    return (design - design.mean()) / design.std()
+def _controls(
+    data: pd.DataFrame,
+    names: Sequence[str],
+    covariates: list[pd.Series],
+    implied: list[pd.Series | None],
+) -> list[pd.Series]:
+    """The controls that are not covariates. A cost or a limit is one, as it may move the dose."""
+    controls = [find_column(data, name) for name in as_list(names)]
+    for column in implied:
+        if column is not None and column.name not in {each.name for each in controls}:
+            controls.append(column)
+    of_covariates = {each.name for each in covariates}
+    return [each for each in controls if each.name not in of_covariates]
 
 
-def _complete_rows(needed: list[pd.Series], missing: str) -> Array:
+def _usable_rows(needed: list[pd.Series], missing: str, weights: pd.Series | None) -> Array:
+    """The positions of the complete rows that have a weight above zero."""
     if missing == "error":
-        refuse_missing(needed, "Fill them in, or drop those rows with missing='drop'.")
-    return np.flatnonzero(np.all([column.notna().to_numpy() for column in needed], axis=0))
+        remedy = (
+            "Fill them in, or drop those rows with missing='drop'. With missing='impute', rows "
+            "that lack only covariates, controls or the outcome are kept."
+        )
+        refuse_missing(needed, remedy)
+    rows = np.flatnonzero(np.all([column.notna().to_numpy() for column in needed], axis=0))
+    if weights is not None:
+        rows = rows[counted_rows(weights.iloc[rows])]
+    if len(rows) < MIN_ROWS:
+        raise InputError(
+            f"Too few rows: {len(rows)} are complete, and the method needs at least {MIN_ROWS}. "
+            "Add data. If values are missing, set missing='impute'. Leaving out a control that has "
+            "many missing values is safe only if it is no confounder."
+        )
+    return rows
+
+
+def _could_be_covariate(column: pd.Series) -> bool:
+    try:
+        covariate_axes(column)
+    except InputError:
+        return False
+    return True
+
+
+def _name_of(column: pd.Series | None) -> str | None:
+    return None if column is None else str(column.name)
+
+
+def _finite_ends(pair: Any) -> tuple[float | None, float | None]:
+    ends = [None, None] if pair is None else pair
+    low, high = (None if end is None or np.isinf(end) else float(end) for end in ends)
+    return low, high
 
 
 def either_spelling(minimise: Any, minimize: bool | None, default: bool | None) -> Any:

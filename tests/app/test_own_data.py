@@ -119,3 +119,10 @@ def test_the_frontier_says_that_it_needs_a_budget(fit, monkeypatch):
     monkeypatch.setattr(own_data, "say", said.append)
     own_data.show_frontier(None, fit)
     assert len(said) == 1 and "only if you set `budget`" in said[0]
+
+
+def test_the_test_of_tailoring_is_put_in_words(fit):
+    assert "**the best dose varies with the covariates**" in own_data.tailoring_of(fit)
+    noise = cpl.learn_policy(toy(400).assign(y=toy(400, 1).y), **ROLES, **FAST)
+    assert "**no evidence** that the best dose varies" in own_data.tailoring_of(noise)
+    assert "`evaluation_folds` is 0" in own_data.tailoring_of(replace(fit, evaluation=None))

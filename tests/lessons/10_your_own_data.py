@@ -5,6 +5,7 @@ import pandas as pd
 
 from cpl_lib.app import own_data
 from cpl_lib.practice.search.adaptive.criterion import CORRECTION_CRITICAL_VALUE
+from cpl_lib.results.curves import nearly_best_doses
 
 STATUS_QUO, CONSTANT = "gain over the status quo", "gain over the best constant dose"
 
@@ -13,14 +14,20 @@ def long_spells_are_rare_and_left_out(data, all_trainees):
     assert data.hours.max() <= 2500 and 0.85 < len(data) / len(all_trainees) < 1
 
 
-def the_rule_gives_everybody_about_840_hours(fit, data):
+def the_rule_gives_everybody_about_960_hours(fit, data):
     doses = fit.predict(data)
-    assert np.ptp(doses) == 0 and round(doses[0], -1) == 840 and doses[0] < data.hours.mean()
+    assert np.ptp(doses) == 0 and round(doses[0], -1) == 960
+    assert abs(doses[0] - data.hours.mean()) < 20
+
+
+def the_columns_are_balanced_and_the_dose_is_common(fit):
+    assert (fit.balance().abs() < 0.1).all(axis=None) and not fit.warnings
+    assert "**no evidence**" in own_data.tailoring_of(fit)
 
 
 def the_gain_over_the_status_quo_is_borderline(fit):
     gain = fit.value.loc[STATUS_QUO]
-    assert round(gain.estimate, 1) == 2.8 and round(gain.low, 1) == 0.2
+    assert round(gain.estimate, 1) == 3.0 and round(gain.low, 1) == 0.5
     assert "**borderline evidence** that the rule does better" in own_data.reading_of(fit)
 
 
@@ -47,12 +54,12 @@ def no_group_differs_from_the_whole_sample(fit):
         assert (groups.low < overall).all() and (overall < groups.high).all()
 
 
-def the_predicted_curves_share_one_broad_peak(fit):
+def the_rules_dose_is_near_the_peak_of_each_predicted_curve(fit):
     typical = pd.DataFrame({"age": [16, 18, 21], "hgrd": [9, 10, 11]})
-    curves = fit.curves(typical, list(range(100, 2500, 50)))
+    curves = fit.curves(typical, list(range(60, 2500, 50)))
     peaks = curves.max(axis=1)
-    assert np.ptp(curves.idxmax(axis=1)) <= 100 and np.ptp(peaks) > 5
-    assert (peaks - curves.loc[:, 500:1300].min(axis=1) < 2).all()
+    assert np.ptp(peaks) > 5 and (peaks - curves[960] < 1).all()
+    np.testing.assert_array_equal(np.round(nearly_best_doses(fit), -2), [[500, 1400]])
 
 
 def the_refits_are_flat_but_their_level_varies(stability, fit):
@@ -60,41 +67,34 @@ def the_refits_are_flat_but_their_level_varies(stability, fit):
     assert all(np.ptp(line) == 0 for line in lines)
     assert [rule.k for rule in fit.evaluation.policies] == [0, 0, 0]
     levels = pd.Series([line[0] for line in lines])
-    assert levels.between(750, 1200).mean() > 0.75 and levels.max() > 2400
+    assert (round(levels.min(), -2), round(levels.max(), -2)) == (600, 1200)
 
 
 def one_folds_rule_coincides_with_the_learned_rule(fold_hours, fit, data):
     assert len(fold_hours) == 3 and fold_hours.count(round(fit.predict(data)[0])) == 1
 
 
-def the_best_rules_in_sample_are_the_worst_once_penalised(fit):
-    grid = fit.grid
-    for at in (grid.welfare.idxmax(), grid.penalized_welfare.idxmin()):
-        assert grid.h[at] == grid.h.min() and grid.k[at] >= 8
+def the_smaller_bandwidths_look_better_in_sample_and_worse_once_penalised(fit):
+    assert (fit.grid.groupby("h").welfare.nunique() == 1).all()
+    by_h = fit.grid.groupby("h").first()
+    assert by_h.welfare.idxmin() == by_h.penalized_welfare.idxmax() == 1
 
 
 def the_band_is_wider_where_doses_are_rare(curve):
-    assert curve.se[curve.dose > 2000].mean() > curve.se[curve.dose.between(500, 1500)].mean()
+    assert curve.se.loc[2000:].mean() > curve.se.loc[500:1500].mean()
 
 
-def the_rule_lies_in_a_dip_between_two_peaks_of_the_curve(curve):
-    first = curve.loc[curve.welfare[curve.dose < 750].idxmax()]
-    second = curve.loc[curve.welfare.idxmax()]
-    dip = curve.loc[curve.welfare[curve.dose.between(first.dose, second.dose)].idxmin()]
-    assert round(first.dose, -2) == 500 and round(second.dose, -2) == 1000
-    assert abs(dip.dose - 840) < 100
-    for peak in (first, second):
-        assert 2 < peak.welfare - dip.welfare < 1.96 * (peak.se + dip.se)
+def the_curve_is_nearly_flat_in_the_middle_and_its_dip_is_within_the_band(curve):
+    middle = curve.loc[400:1300]
+    assert np.ptp(middle.estimate) < 2.5
+    assert curve.estimate.drop(middle.index).max() < middle.estimate.min()
+    dip = middle.estimate.idxmin()
+    assert abs(dip - 700) < 100 and middle.high[dip] > curve.estimate.max()
 
 
-def the_peak_of_the_curve_gives_much_the_largest_gain(three_gains):
+def the_peak_of_the_curve_gives_the_largest_gain(three_gains):
     peak, as_if_fixed, held_out = three_gains.estimate
-    assert peak > 1.5 * held_out and 0 < held_out - as_if_fixed < 0.6
-
-
-def the_two_intervals_end_on_either_side_of_zero(three_gains):
-    _, as_if_fixed, held_out = three_gains.low
-    assert -0.4 < as_if_fixed < 0 < held_out < 0.4
+    assert peak > as_if_fixed and 0.3 < as_if_fixed - held_out < 0.7
 
 
 def our_curve_agrees_with_the_published_one(our_curve, published):

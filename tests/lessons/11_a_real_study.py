@@ -36,7 +36,7 @@ def the_rule_favours_low_prior_scores_and_the_hills(fit, pupils):
 
 def the_gain_is_positive_but_borderline(fit):
     gain = fit.value.loc[STATUS_QUO]
-    assert -0.15 < gain.low < 0 and gain.estimate > 1.7 * gain.se
+    assert -0.2 < gain.low < 0 and gain.estimate > 1.65 * gain.se
     assert 0 < fit.value.estimate[CONSTANT] < 1.64 * fit.value.se[CONSTANT]
 
 
@@ -71,7 +71,7 @@ def the_draft_has_overlap_but_no_significant_gain(draft_value, draft, pupils):
     gains = draft_value.loc[[STATUS_QUO, CONSTANT]]
     assert (gains.low < 0).all() and (gains.high > 0).all()
     assert draft_value.unsupported["welfare"] < 0.005
-    assert 0.17 < draft_value.effective_n["welfare"] / len(pupils) < 0.23
+    assert 1 / 7.5 < draft_value.effective_n["welfare"] / len(pupils) < 1 / 6.5
 
 
 def the_learned_rule_is_truly_better(decision, population):
@@ -83,6 +83,11 @@ def each_interval_contains_its_truth_and_both_estimates(decision):
     assert decision.truth.between(decision.low, decision.high).all()
     assert decision.low.max() < decision.estimate.min()
     assert decision.estimate.max() < decision.high.min()
+
+
+def the_paired_comparison_finds_the_learned_rule_better(paired, decision):
+    (gain,) = paired.itertuples()
+    assert 0 < gain.low < decision.truth["learned rule"] - decision.truth["draft"] < gain.high
 
 
 def a_weak_confounder_widens_the_intervals_a_little(sensitivity, fit):

@@ -33,34 +33,39 @@ def the_penalties_dwarf_the_gain_at_stake(penalties, chosen):
     assert abs(penalties["total"] - 65) < 2
 
 
-def a_smaller_bandwidth_wins_narrowly_and_gives_the_plug_in_rule(default_fit, default_rates):
-    best = default_fit.grid.groupby("h").penalized_welfare.max()
-    assert default_fit.h < 1 and best.max() - best[1.0] < 0.2
-    np.testing.assert_allclose(default_rates["chosen"], default_rates["plug-in"], atol=0.5)
-
-
-def the_default_gives_the_hilltop_the_highest_tested_rate(default_rates, tested_rates):
-    assert np.isclose(default_rates["chosen"]["hilltop"], tested_rates[-1])
+def the_default_is_a_plug_in_rule_from_nearly_flat_curves(default_fit, each_zone):
+    curves = default_fit.curves(each_zone, [53, 66, 106])
+    assert default_fit.h == 1 and (np.ptp(curves.to_numpy(), axis=1) < 10).all()
 
 
 def the_rules_agree_on_the_hilltop_but_not_on_the_amounts(rules):
-    assert (rules.loc["hilltop"] > rules.drop("hilltop").max()).all()
-    assert rules.tree.drop("hilltop").nunique() == 1
-    assert np.ptp(rules.loc["low east"]) > 30
+    tailored = rules.drop(columns="tree")
+    assert (tailored.loc["hilltop"] > tailored.drop("hilltop").max()).all()
+    assert rules.tree.nunique() == 1
+    assert np.ptp(rules.loc["hilltop"]) > 60
 
 
 def there_is_no_evidence_of_a_gain_in_1999(default_fit):
     gains = default_fit.value.iloc[1:]
     assert (gains.low < 0).all() and (gains.high > 0).all()
     assert (gains.high - gains.estimate).between(8, 12).all()
-    assert round(gains.estimate["gain over the best constant dose"]) == -1
+    assert round(gains.estimate["gain over the best constant dose"]) == -2
 
 
-def every_gain_in_2001_is_negative_and_insignificant(baselines, critical_value, field_2001):
-    assert round(field_2001.nitrogen.max()) == 125
-    for by_block in baselines.values():
-        assert by_block.shape == (3, 4) and (by_block.mean() < 0).all()
-        assert (by_block.mean() + critical_value * by_block.sem() > 0).all()
+def only_the_default_gains_in_2001(over_single_rate, critical_value, field_2001):
+    assert round(field_2001.nitrogen.max()) == 125 and over_single_rate.shape == (3, 4)
+    excludes_zero = over_single_rate.mean().abs() > critical_value * over_single_rate.sem()
+    assert list(excludes_zero.index[excludes_zero]) == ["default"]
+    assert over_single_rate.default.mean() > 0
+
+
+def that_gain_comes_from_less_nitrogen_and_not_from_tailoring(
+    over_own_mean, critical_value, rules, zone_shares, single_rate
+):
+    assert round(single_rate - rules.default @ zone_shares, -1) == 20
+    assert np.allclose(over_own_mean.tree, 0)
+    tailored = over_own_mean.drop(columns="tree")
+    assert tailored.mean().between(-critical_value * tailored.sem(), 0).all()
 
 
 def detecting_the_gain_takes_more_strips_but_the_years_disagree_on_how_many(power):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import linalg
 from sklearn.neighbors import KNeighborsRegressor
 from studies import ROLES, SEARCHES, SMALL, best, bump, learn, miss, schools, study
 
@@ -25,12 +26,26 @@ def oversampled():
 
 def test_the_standard_error_is_the_cluster_robust_one():
     data = schools().assign(weight=lambda rows: 1 + rows.age)
+    data["weight"] /= data.groupby("school").weight.transform("sum")  # CR2 is then CR1
     rows = Sampled(survey_weight=data.weight.to_numpy(), cluster=data.school.to_numpy())
     ours = intervals(data.score.to_numpy()[None], rows=rows).iloc[0]
     model = sm.WLS(data.score, np.ones(len(data)), data.weight)
     theirs = model.fit(cov_type="cluster", cov_kwds={"groups": data.school})
     assert (ours.estimate, ours.se) == pytest.approx((theirs.params.item(), theirs.bse.item()))
     assert ours.high - ours.estimate > 2.02 * ours.se
+
+
+def test_unequal_clusters_get_the_cr2_correction():
+    """Bell and McCaffrey's formula with matrices: each cluster's residuals times (I - H)^(-1/2)."""
+    cluster = np.repeat(np.arange(10), [60, 20, *[3] * 8])
+    y = np.random.default_rng(0).normal(size=len(cluster))
+    variance = 0
+    for each in range(10):
+        residuals = (y - y.mean())[cluster == each]
+        hat = np.full((len(residuals), len(residuals)), 1 / len(y))
+        adjustment = linalg.fractional_matrix_power(np.eye(len(residuals)) - hat, -0.5)
+        variance += (np.sum(adjustment @ residuals).real / len(y)) ** 2
+    assert intervals(y[None], rows=Sampled(cluster=cluster)).se[0] ** 2 == pytest.approx(variance)
 
 
 @pytest.mark.slow

@@ -129,7 +129,7 @@ def test_a_rule_beyond_the_data_says_for_whom():
         hours=lambda p, rng: np.where(p.age < 30, 15, 40) * rng.random(len(p)),
         effect=lambda p: -(((p.hours - 30) / 12) ** 2),
     )
-    (warning,) = learn(people).warnings
+    (warning,) = learn(people, extrapolate=True).warnings
     assert "Weak overlap" in warning and "age of at most" in warning
     assert learn(study()).warnings == []
 

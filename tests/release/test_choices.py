@@ -49,6 +49,10 @@ def test_the_default_chooses_a_rule_near_the_one_it_chose_and_values_it_alike(na
         rows, released = people(4000), cpl.load_policy(folder / f"{name}.json")
         now, then = (bump(d := r.predict(rows), rows) - rows.price * d for r in (fit, released))
         assert np.average(now - then, weights=rows.age) > -0.02
+    elif name == "skewed":  # one release chose a tree, and a smooth rule does better
+        rows, released = people(4000), cpl.load_policy(folder / f"{name}.json")
+        now, then = (bump(8 * np.log(r.predict(rows)), rows).mean() for r in (fit, released))
+        assert now > then - 0.02
     else:
         assert np.abs(fit.predict(people()[:12]) - doses).mean() < doses.std() / 5
     estimate, se, _, _ = np.transpose(chosen["value"])

@@ -32,6 +32,7 @@ WIDENED = [
     "cpl learn --policy-class has another default",
     "10_your_own_data has policy_class=None, which was 'Separable'",
 ]
+LIMIT_COLUMNS = "cpl learn --allowed-doses has another type"  # a number is still read as one
 # A correction: this default dropped real, large outcomes. "tame" still does what it did.
 CORRECTED = ["cpl_lib:evaluate_policy has wild='auto', which was 'tame'"]
 
@@ -42,8 +43,8 @@ def breaks():
 
 def test_the_released_surfaces_hold():
     assert breaks() == []
-    assert list(surface.breaks(surface.RELEASES["4b6a383"])) == CORRECTED
-    assert list(surface.breaks(surface.RELEASES["a9b7f1c"])) == []
+    assert list(surface.breaks(surface.RELEASES["4b6a383"])) == [*CORRECTED, LIMIT_COLUMNS]
+    assert list(surface.breaks(surface.RELEASES["a9b7f1c"])) == [LIMIT_COLUMNS]
 
 
 def test_the_recorder_follows_chains_of_modules():

@@ -77,7 +77,11 @@ def test_missing_values_are_counted_and_dropped_only_on_request():
         ),
         (DATA.assign(c=[f"P{i % 170}" for i in range(200)]), {}, "'c'.*looks like an identifier"),
         (DATA.assign(t=["soon"] + list(DATA.t[1:])), {}, "'t' must hold numbers.*'soon'"),
-        (DATA.assign(a=pd.date_range("2020", periods=200)), {}, "'a' has type datetime"),
+        (
+            DATA.assign(a=pd.date_range("2020", periods=200)),
+            {},
+            "'a' holds dates.*List it in controls",
+        ),
         (DATA, {"covariates": ["a", "y"]}, "'y' is the outcome"),
         (DATA, {"covariates": []}, "covariates is empty"),
         (DATA[:30], {}, "Too few rows: 30"),

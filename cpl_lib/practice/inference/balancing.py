@@ -20,12 +20,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpl_lib.method.nuisances.crossfit import CURVE_DOSES, along_curves
+from cpl_lib.method.nuisances.crossfit import along_curves
 from cpl_lib.practice.inference.prior import BROAD_FEATURES, Prior
 from cpl_lib.practice.nuisances.dose_strata import STRATA
 from cpl_lib.practice.nuisances.scores import DoublyRobustScores
 from cpl_lib.practice.nuisances.smooth.ensemble import BLOCK_ROWS
 from cpl_lib.support.arrays import Array
+from cpl_lib.tables.columns import Axis
+from cpl_lib.tables.unit_limits import within
 
 BANDWIDTH_MULTIPLES = 1.3 ** np.arange(11)  # of the score's own bandwidth
 MOST_STORED_ROWS = 50_000  # beyond this, the features are recomputed and not stored
@@ -108,14 +110,19 @@ class Balance:
         estimator = Estimator(along_curves(scores.curves, doses), balanced, imbalance)
         return estimator, float(bandwidths[best])
 
-    def constant_regret(self, constant: Array, options: Array, rng: np.random.Generator) -> float:
+    def constant_regret(
+        self, constant: Array, options: Array, dose: Axis, rng: np.random.Generator
+    ) -> float:
         """The posterior mean of  max_t W(t) - W(constant),  over the constant doses t in `options`.
 
-        `constant` gives each row the constant dose that was chosen without its fold.
+        `constant` gives each row the constant dose that was chosen without its fold. Each row
+        gets the nearest dose to a constant that its own limits and the axis `dose` allow.
         """
         scores = self.scores
         doses, positions = np.unique(np.concatenate([options, constant]), return_inverse=True)
-        mean_features = self._mean_features(doses, rng.permutation(scores.n)[:REGRET_ROWS])
+        given = within(np.tile(doses[:, None], scores.n), scores.limits, dose)  # (doses, n)
+        few = rng.permutation(scores.n)[:REGRET_ROWS]
+        mean_features = self._mean_features(given[:, few], few)
 
         # The posterior of θ is normal, with the covariance root root'.
         precision = self.grams.sum(axis=0) + np.eye(mean_features.shape[1])
@@ -123,7 +130,7 @@ class Balance:
         moments = self._weighted_sums(self.precisions * scores.errors).sum(axis=0)
         posterior_mean = root @ (root.T @ moments)
 
-        plug_in = np.interp(doses, CURVE_DOSES, scores.mean(scores.curves.T))
+        plug_in = scores.mean(along_curves(scores.curves, given))
         noise = rng.normal(size=(REGRET_DRAWS, len(root))) @ (mean_features @ root).T
         welfare = plug_in + mean_features @ posterior_mean + noise  # (draws, doses)
         shares = np.bincount(positions[len(options) :], minlength=len(doses)) / len(constant)
@@ -165,11 +172,11 @@ class Balance:
             by_fold.append(np.sum(sums, axis=0))
         return np.array(by_fold)
 
-    def _mean_features(self, constant_doses: Array, rows: Array) -> Array:
-        """The mean of φ over these rows at each constant dose, with shape (doses, features)."""
-        count = len(constant_doses)
+    def _mean_features(self, doses: Array, rows: Array) -> Array:
+        """The mean of φ over these rows, for each row of `doses`: (len(doses), features)."""
+        count = len(doses)
         features = self.prior.features(
-            np.repeat(constant_doses, len(rows)),
+            doses.ravel(),
             np.tile(self.rule_doses[rows], count),
             np.tile(self.predicted_doses[rows], count),
         )

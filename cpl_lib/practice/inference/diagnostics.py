@@ -9,6 +9,7 @@ from cpl_lib.method.diagnostics import EDGE, nuisance_quality
 from cpl_lib.method.diagnostics import constant_dose_curve as constant_dose_curve  # released here
 from cpl_lib.method.diagnostics import regression_table as regression_table
 from cpl_lib.method.scores import Scores
+from cpl_lib.practice.preparing.support import held_back
 from cpl_lib.practice.search.base import Choice
 from cpl_lib.rules.classes.wording import number
 from cpl_lib.support.arrays import Array
@@ -29,7 +30,8 @@ class Diagnostics:
     Attributes
     ----------
     effective_n
-        The effective sample size (Σ|w|)² / Σw², for the kernel weights w at the rule's doses.
+        The effective sample size (Σw)² / Σw², for the weights w behind the rule's estimated
+        welfare. If the fit has no value, it is (Σ|w|)² / Σw² for the kernel weights of the search.
     floored_share
         The share of rows whose estimated density was raised to the floor.
     mean_inverse_density
@@ -40,6 +42,8 @@ class Diagnostics:
         The outcome model's R² on held-out rows.
     edge_share
         The share of rows whose dose under the rule is at one end of the observed range.
+    held_back_share
+        The share of rows whose dose is held at one end of the range that similar rows had.
     """
 
     effective_n: float
@@ -48,15 +52,20 @@ class Diagnostics:
     log_likelihood: float
     outcome_r2: float
     edge_share: float
+    held_back_share: float = 0.0
 
 
-def diagnose(choice: Choice) -> Diagnostics:
+def diagnose(choice: Choice, effective_n: float | None = None) -> Diagnostics:
+    """`effective_n` is that of the rule's value, if it was estimated."""
     scores = choice.scores
-    doses = choice.policy.unit_doses(scores.x)
+    doses = choice.policy.doses_on(scores)
     low, high = _edges_of_the_data(choice)
     at_edge = np.minimum(doses - low, high - doses) < EDGE
+    if effective_n is None:
+        effective_n = effective_rows(scores, scores.weights(doses, choice.overlap_bandwidth))
     return Diagnostics(
-        effective_n=effective_rows(scores, scores.weights(doses, choice.overlap_bandwidth)),
+        effective_n=effective_n,
+        held_back_share=float(scores.mean(held_back(choice.policy, scores))),
         edge_share=float(scores.mean(at_edge)),
         **nuisance_quality(scores, choice.nuisances),
     )
@@ -77,7 +86,7 @@ def check_overlap(choice: Choice, diagnostics: Diagnostics, trust_density: bool)
     scores = choice.scores
     unsupported = np.zeros(scores.n, dtype=bool)
     if choice.propensity is not None:
-        doses = choice.policy.unit_doses(scores.x)
+        doses = choice.policy.doses_on(scores)
         unsupported = choice.propensity.unsupported(doses, choice.overlap_bandwidth)
     if not trust_density:
         return overlap_warnings(scores, unsupported, effective_n=np.inf)
@@ -126,6 +135,17 @@ def check_edge(diagnostics: Diagnostics) -> list[str]:
         "range. Estimates are least reliable there, and those units' best dose may lie beyond the "
         "data. Read such a dose as 'as little (or as much) as was observed', and not as an "
         "optimum."
+    ]
+
+
+def check_held_back(diagnostics: Diagnostics) -> list[str]:
+    if diagnostics.held_back_share < NOTABLE_SHARE:
+        return []
+    return [
+        f"{diagnostics.held_back_share:.0%} of the units are held back at an end of the range of "
+        "doses that similar units had. Their best dose may lie beyond it, but these data cannot "
+        "show that. To find out, try such doses in an experiment. If you trust the outcome model "
+        "beyond the data, set extrapolate=True."
     ]
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from cpl_lib.method.nuisances.crossfit import along_curves
 from cpl_lib.practice.nuisances.scores import DoublyRobustScores
-from cpl_lib.practice.nuisances.smooth.dose_bases import find_point_mass
+from cpl_lib.practice.nuisances.smooth.dose_bases import possible_jump
 from cpl_lib.practice.nuisances.smooth.splines import row_products
 from cpl_lib.support.arrays import Array
 
@@ -63,6 +63,8 @@ class Prior:
         The outcome's standard deviation, which scales the broad features.
     effect_scale
         The standard deviation of the dose's effect, which scales the fine features.
+    between_variance
+        The variance of the clusters' effects on the residuals.
     point_mass
         A dose that many rows have, which gets features of its own, or None.
     corner_width, corner_height
@@ -73,6 +75,7 @@ class Prior:
     within_variance: float
     outcome_scale: float
     effect_scale: float
+    between_variance: float
     point_mass: float | None
     corner_width: float
     corner_height: float = 0.0
@@ -81,15 +84,17 @@ class Prior:
     def of(cls, scores: DoublyRobustScores, corner_width: float) -> Self:
         outcome_scale = float(scores.y.std()) or 1.0
         variance = max(scores.errors.var(), 1e-8 * outcome_scale**2)
-        point_mass = find_point_mass(scores.t)
+        point_mass = possible_jump(scores.t, scores.scales.treatment)
         effect_scale = max(
             _modelled_effect(scores),
             _apparent_effect(scores, point_mass),
             SMALLEST_EFFECT * np.sqrt(variance),
         )
+        within_variance = variance / (1 + scores.between(scores.errors))
         return cls(
-            noise_variance=_with_design_effect(variance, scores),
-            within_variance=variance / (1 + scores.between(scores.errors)),
+            noise_variance=_with_design_effect(variance, within_variance, scores),
+            within_variance=within_variance,
+            between_variance=variance - within_variance,
             outcome_scale=outcome_scale,
             effect_scale=effect_scale,
             point_mass=point_mass,
@@ -117,6 +122,14 @@ class Prior:
         squares = scores.errors**2
         relative_slope = centred @ squares / (centred @ centred * squares.mean() + 1e-300)
         return self.within_variance * np.maximum(1 + relative_slope * centred, 1)
+
+    def cluster_variances(self, scores: DoublyRobustScores, shares: Array) -> Array:
+        """Each cluster's part in the variance of Σ share_i e_i, under a random-effects model.
+
+        `shares` has shape (estimates, n), and the result has shape (estimates, clusters).
+        """
+        of_rows = scores.by_cluster(self.row_variances(scores) * shares**2)
+        return of_rows + self.between_variance * scores.by_cluster(shares) ** 2
 
     def features(self, t: Array, rule_doses: Array, predicted_doses: Array) -> Array:
         """φ(t, π, u), with one row for each entry of the three arrays.
@@ -165,12 +178,18 @@ def _interactions(first: CosineBasis, second: CosineBasis) -> Array:
     return row_products(first.values, second.values) * scales
 
 
-def _with_design_effect(variance: float, scores: DoublyRobustScores) -> float:
-    """The variance of independent rows that would estimate a slope in the dose as precisely."""
+def _with_design_effect(variance: float, within: float, scores: DoublyRobustScores) -> float:
+    """The variance of independent rows that would estimate a slope in the dose as precisely.
+
+    The sandwich formula is often too small with few clusters, so random effects give a second one.
+    """
     if scores.cluster is None and scores.survey_weight is None:
         return variance
-    slope_error = scores.error(scores.errors * (scores.t - scores.t.mean()))
-    return max(variance, scores.n * slope_error**2 / scores.t.var())
+    centred = scores.t - scores.t.mean()
+    by_sandwich = scores.error(scores.errors * centred) ** 2
+    shares = scores.by_cluster(centred * scores.relative_weight) / scores.n
+    by_random_effects = within * centred.var() / scores.n + (variance - within) * shares @ shares
+    return max(variance, scores.n * max(by_sandwich, by_random_effects) / centred.var())
 
 
 def _modelled_effect(scores: DoublyRobustScores) -> float:

@@ -48,8 +48,9 @@ class Run:
 
     def within(self, budget: float) -> Self:
         """The same run, with this cap on the mean dose."""
-        require_affordable(self.task.sample.scales.treatment, budget)
-        task = replace(self.task, sample=_with_budget(self.task.sample, budget))
+        sample = self.task.sample
+        require_affordable(sample.scales.treatment, budget, sample.limits, sample.survey_weight)
+        task = replace(self.task, sample=_with_budget(sample, budget))
         return replace(self, task=task, valued=_with_budget(self.valued, budget))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from cpl_lib.method.nuisances.crossfit import Learners, along_curves
-from cpl_lib.practice.inference.balancing import Balance
+from cpl_lib.practice.inference.balancing import Balance, Estimator
 from cpl_lib.practice.inference.best_constant import best_constant, constant_options
 from cpl_lib.practice.inference.confidence import intervals
 from cpl_lib.practice.inference.prior import Prior
@@ -30,10 +30,12 @@ from cpl_lib.support.streams import stream
 from cpl_lib.support.workers import Workers
 from cpl_lib.tables.columns import Scales
 from cpl_lib.tables.sample import Sample
+from cpl_lib.tables.unit_limits import within
 
 WELFARE = "welfare"
 OVER_STATUS_QUO = "gain over the status quo"
 OVER_CONSTANT = "gain over the best constant dose"
+OVER_OTHER = "gain over the other rule"
 ROWS = [WELFARE, OVER_STATUS_QUO, OVER_CONSTANT]
 PROPENSITY_FOLDS = 5  # for a user's learner, where no search has cross-fitted it
 
@@ -54,6 +56,11 @@ class Evaluation:
         The bandwidth that was chosen for the rule's weights, as a share of the dose's range.
     score, doses, shortfall
         The arguments of `policy_value`, kept so that it can be called again for a group of rows.
+    constant
+        That function's argument `constant`, kept for the test of tailoring.
+    effective_n, effective_clusters
+        Kish's effective number, (Σ w)² / Σ w², for the weights w of the rule's welfare: those of
+        the rows, and the clusters' totals.
     """
 
     table: pd.DataFrame
@@ -63,6 +70,9 @@ class Evaluation:
     score: EvaluationScore[DoublyRobustScores] | None = None
     doses: Array | None = None
     shortfall: Array | float = 0.0
+    constant: Array | float | None = None
+    effective_n: float | None = None
+    effective_clusters: float | None = None
 
 
 def evaluation_score(
@@ -133,8 +143,8 @@ def value_of_search(
         sample, learners, fold, seed, workers, propensity=final.propensity, models=models
     )
 
-    final_doses = _doses_on_scale(final.policy, x, sample.scales)
-    by_fold = np.array([_doses_on_scale(each.policy, x, sample.scales) for each in without_fold])
+    final_doses = _doses_on_scale(final.policy, x, sample)
+    by_fold = np.array([_doses_on_scale(each.policy, x, sample) for each in without_fold])
     held_out_doses = by_fold[fold, np.arange(sample.n)]
     curves = final.scores.curves if final.model else score.scores.curves
     shortfall = along_curves(curves, final_doses) - along_curves(curves, held_out_doses)
@@ -151,6 +161,7 @@ def policy_value(
     *,
     limits: Scales | None = None,
     among: Array | None = None,
+    against: Sequence[Array | None] = (),
     seed: int = 0,
 ) -> Evaluation:
     """The welfare of some doses, and their gains over the status quo and the best constant dose.
@@ -173,6 +184,8 @@ def policy_value(
         The budget and the allowed doses that `constant` kept to. The default is the score's own.
     among
         Shape (n,), boolean. Only these rows are evaluated.
+    against
+        Empty, or the doses of one other rule, in the form of `doses`. Its gain is the last row.
     seed
         For the posterior draws of the constant dose's regret.
     """
@@ -186,24 +199,28 @@ def policy_value(
 
     # One estimator for each row of the table.
     rule_doses = None if doses is None else of_kept_rows(doses)
-    balance = Balance(rows, np.zeros(rows.n) if rule_doses is None else rule_doses, prior)
-    of_rule = balance.status_quo()
-    bandwidth = 0.0
-    if rule_doses is not None:
-        of_rule, bandwidth = balance.estimator(rule_doses, score.h)
-    estimators = [of_rule, of_rule.minus(balance.status_quo())]
+    balance, of_rule, bandwidth = _welfare(rows, rule_doses, prior, score.h)
+    estimators = {WELFARE: of_rule, OVER_STATUS_QUO: of_rule.minus(balance.status_quo())}
     regret = None
     if constant is not None:
         constant_doses = of_kept_rows(constant)
-        of_constant, _ = balance.estimator(constant_doses, score.h)
-        estimators.append(of_rule.minus(of_constant))
-        options = constant_options(limits or scores.scales)
-        regret = balance.constant_regret(constant_doses, options, stream(seed, "best constant"))
+        limits = limits or scores.scales
+        given = within(constant_doses, rows.limits, limits.treatment)
+        of_constant, _ = balance.estimator(given, score.h)
+        estimators[OVER_CONSTANT] = of_rule.minus(of_constant)
+        rng = stream(seed, "best constant")
+        regret = balance.constant_regret(
+            constant_doses, constant_options(limits, rows), limits.treatment, rng
+        )
+    for other in against:
+        other_doses = None if other is None else of_kept_rows(other)
+        _, of_other, _ = _welfare(rows, other_doses, prior, score.h)
+        estimators[OVER_OTHER] = of_rule.minus(of_other)
 
     # Each has one row for each estimator.
-    weights = np.array([each.weights for each in estimators])
-    terms = np.array([each.plug_in for each in estimators]) + weights * rows.errors
-    imbalances = np.array([np.linalg.norm(each.imbalance) for each in estimators])
+    weights = np.array([each.weights for each in estimators.values()])
+    terms = np.array([each.plug_in for each in estimators.values()]) + weights * rows.errors
+    imbalances = np.array([np.linalg.norm(each.imbalance) for each in estimators.values()])
 
     # Two biases remain, and we assume a range for each. The estimate is corrected by the range's
     # midpoint, and the square of half its length is added to the variance. The first bias comes
@@ -215,11 +232,12 @@ def policy_value(
         bias_bounds[2] = np.hypot(bias_bounds[2], regret / 2)
     terms[0] *= scores.scales.sign
 
-    # The sandwich variance is too small if a rare event missed the few rows with large weights.
-    squared_weights = (weights * rows.relative_weight) ** 2
-    model_variances = np.mean(prior.row_variances(rows) * squared_weights, axis=1) / rows.n
-    table = intervals(terms, np.hypot(imbalances, bias_bounds), rows, min_variance=model_variances)
-    table = table.set_axis(ROWS[: len(terms)])
+    # The sandwich variance is too small if a rare event missed the few rows with large weights, or
+    # if the few clusters with large weights happen to be ordinary ones.
+    shares = weights * rows.relative_weight / rows.n
+    model_variances = prior.cluster_variances(rows, shares)
+    table = intervals(terms, np.hypot(imbalances, bias_bounds), rows, model_variances)
+    table = table.set_axis(list(estimators))
     return Evaluation(
         table=table,
         policies=[],
@@ -228,6 +246,9 @@ def policy_value(
         score=score,
         doses=rule_doses,
         shortfall=shortfall,
+        constant=constant,
+        effective_n=_effective_number(shares[0]),
+        effective_clusters=_effective_number(rows.by_cluster(shares[0])),
     )
 
 
@@ -253,6 +274,21 @@ def sensitivity_table(evaluation: Evaluation, strength: float) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
+def _welfare(
+    rows: DoublyRobustScores, doses: Array | None, prior: Prior, h: float
+) -> tuple[Balance, Estimator, float]:
+    """The balance for a rule, the estimator of its welfare, and the bandwidth that was chosen."""
+    if doses is None:
+        balance = Balance(rows, np.zeros(rows.n), prior)
+        return balance, balance.status_quo(), 0.0
+    balance = Balance(rows, doses, prior)
+    return balance, *balance.estimator(doses, h)
+
+
+def _effective_number(weights: Array) -> float:
+    return float(weights.sum() ** 2 / max(weights @ weights, 1e-300))
+
+
 def _sensitivities(
     table: pd.DataFrame, weights: Array, rows: DoublyRobustScores
 ) -> tuple[Sensitivity, ...]:
@@ -262,9 +298,10 @@ def _sensitivities(
     return tuple(for_each_row[1:])
 
 
-def _doses_on_scale(policy: Policy, x: Array, scales: Scales) -> Array:
-    """The rule's doses on the [0, 1] of these scales, which may transform the dose differently."""
-    doses = policy.unit_doses(x)
+def _doses_on_scale(policy: Policy, x: Array, sample: Sample) -> Array:
+    """The rule's doses on the [0, 1] of this sample, which may transform the dose differently."""
+    scales = sample.scales
+    doses = within(policy.unit_doses(x), sample.limits, policy.scales.treatment)
     if policy.scales.treatment == scales.treatment:
         return doses
     return scales.treatment.to_unit(policy.scales.treatment.from_unit(doses)).clip(0, 1)

@@ -50,11 +50,17 @@ def columns_named(propensity: Any, outcome_model: Any) -> list[str]:
 
 
 def given_learners(
-    data: pd.DataFrame, sample: Sample, propensity: Any, outcome_model: Any, features: Sequence[str]
+    data: pd.DataFrame,
+    sample: Sample,
+    propensity: Any,
+    outcome_model: Any,
+    features: Sequence[str],
+    features_from: pd.DataFrame | None = None,
 ) -> GivenLearners:
     """Turn any form of `propensity` and `outcome_model` into learners for the dose on [0, 1].
 
     `sample` was prepared from `data`, and `features` names the covariates and controls.
+    `features_from` is as in `prepare_sample`.
     """
     for name, value in {"propensity": propensity, "outcome_model": outcome_model}.items():
         if isinstance(value, type):
@@ -64,7 +70,8 @@ def given_learners(
     names = [sample.scales.treatment.name, *features]
     if sample.scales.cost_column:
         names.append(sample.scales.cost_column)
-    columns = [find_column(data, name) for name in names]
+    cleaned = data if features_from is None else features_from
+    columns = [find_column(cleaned, name) for name in names]
     table = pd.DataFrame({each.name: merged(each, []).reset_index(drop=True) for each in columns})
 
     faults: list[str] = []

@@ -24,6 +24,7 @@ from cpl_lib.method.nuisances.crossfit import (
 from cpl_lib.practice.nuisances.propensity import UNUSED, Propensity, evaluation_bandwidth
 from cpl_lib.practice.nuisances.scores import DoublyRobustScores
 from cpl_lib.practice.nuisances.smooth.column_bases import ColumnBases, ColumnScaling
+from cpl_lib.practice.nuisances.smooth.dose_bases import find_untreated_arm
 from cpl_lib.practice.nuisances.smooth.ensemble import CrossFitted, SmoothModel
 from cpl_lib.practice.nuisances.smooth.model import fit_outcome
 from cpl_lib.practice.nuisances.smooth.selection import regress_on_columns
@@ -48,7 +49,18 @@ class HeldOut(NamedTuple):
 
 def cross_fit_smooth(sample: Sample, fold: Array, seed: int) -> CrossFitted:
     """The smooth model of the outcome before costs, on all the rows and without each fold."""
-    return fit_outcome(sample.z, sample.t, sample.gross, fold, shuffled_rows(sample, seed), sample)
+    order = shuffled_rows(sample, seed)
+    untreated_arm = find_untreated_arm(sample.t, sample.scales.treatment)
+    sampling = Sampled(**sample.sampling)
+    if sample.absorbs_clusters:
+        # A random effect would be redundant. It would also let the regression recover a row's own
+        # outcome, from how its leave-one-out fixed effect differs from those of its cluster.
+        sampling = replace(sampling, cluster=None)
+    columns = range(sample.z.shape[1])
+    covariates = tuple(column for column in columns if sample.covariates_for(column))
+    return fit_outcome(
+        sample.z, sample.t, sample.gross, fold, order, sampling, untreated_arm, covariates
+    )
 
 
 def fit_smooth(sample: Sample, seed: int) -> SmoothModel:
@@ -84,6 +96,7 @@ class Outcome:
             scales=sample.scales,
             errors=held_out.errors,
             propensity=propensity,
+            limits=sample.limits,
             **sample.sampling,
         )
         return scores, held_out.description

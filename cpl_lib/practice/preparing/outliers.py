@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cpl_lib.support.arrays import Array
-from cpl_lib.tables.columns import as_numbers, find_column, is_categorical
+from cpl_lib.tables.columns import as_numbers, find_column, is_categorical, with_column
 from cpl_lib.tables.sample import MIN_ROWS, Sample
 
 # Values are outliers if they are JUMP times as far from the median as any other value, and if they
@@ -36,8 +36,9 @@ CONSEQUENCES = {
     ),
     "capped": (
         "A few such values can distort a model, so they were moved to the nearest end of that "
-        "range (winsorised). If they are codes for missing values, replace them with NaN. If they "
-        "are real, set outliers='keep', which keeps the outliers of every column."
+        "range (winsorised), in this column's role as a covariate or control. If they are codes "
+        "for missing values, replace them with NaN. If they are real, set outliers='keep', which "
+        "keeps the outliers of every column."
     ),
     "kept": (
         "They were kept, as they may be real, but a few such values can decide the result. If they "
@@ -89,7 +90,7 @@ class Cleaned(NamedTuple):
     """The data once their outliers have been handled."""
 
     sample: Sample
-    table: pd.DataFrame  # every row of the original table, with any winsorised columns
+    table: pd.DataFrame  # every row of the original table, to read covariates and controls from
     outliers: tuple[Outliers, ...]
 
 
@@ -162,12 +163,12 @@ def without_outliers(
     trimmed_columns = [outcome, sample.scales.treatment.name]
     names = [str(find_column(data, name).name) for name in [*trimmed_columns, *features]]
 
-    table = data.copy(deep=False)
+    table = data
     dropped: set[int] = set()
     found: list[Outliers] = []
     for name in dict.fromkeys(names):
         column = find_column(data, name).iloc[sample.rows]
-        if name not in trimmed_columns and is_categorical(column):
+        if name not in trimmed_columns and not _is_quantity(column, sample):
             continue
         values = as_numbers(column)
         is_outlier = find_outliers(values)
@@ -175,6 +176,8 @@ def without_outliers(
             continue
 
         own_setting = (of_outcome or setting) if name == outcome else setting
+        if name == sample.scales.cost_column and setting == "auto":
+            own_setting = "keep"  # a rule must be able to tell the costly units from the others
         is_changed = _to_change(values, is_outlier, own_setting, is_outcome=name == outcome)
         others = (values[~is_outlier].min(), values[~is_outlier].max())
         if name in trimmed_columns:
@@ -185,14 +188,16 @@ def without_outliers(
         else:
             action = "capped"
             if is_changed.any():
-                _replace_column(table, name, sample.rows, values.clip(*others))
+                winsorised = np.full(len(table), np.nan)  # the other rows are never read
+                winsorised[sample.rows] = values.clip(*others)
+                table = with_column(table, name, winsorised)
 
         found += _records(column, sample.rows, is_changed, others, action)
         found += _records(column, sample.rows, is_outlier & ~is_changed, others, "kept")
 
     if any(each.action != "kept" for each in found):
         kept = np.setdiff1d(np.arange(len(data)), list(dropped))
-        sample = prepare(table.iloc[kept])
+        sample = prepare(data.iloc[kept], features_from=table.iloc[kept])
         sample = replace(sample, rows=kept[sample.rows])
     return Cleaned(sample, table, tuple(found))
 
@@ -223,11 +228,12 @@ def _to_change(values: Array, is_outlier: Array, setting: str, is_outcome: bool)
     return is_outlier
 
 
-def _replace_column(table: pd.DataFrame, name: str, rows: Array, values: Array) -> None:
-    """Put the values in these rows of the column. The other rows are not used, and become NaN."""
-    column = np.full(len(table), np.nan)
-    column[rows] = values
-    table.isetitem([str(each) for each in table.columns].index(name), column)
+def _is_quantity(feature: pd.Series, sample: Sample) -> bool:
+    """Labels and dates have no outliers. Nor do the codes of clusters, as a fixed effect."""
+    is_covariate = feature.name in {axis.name for axis in sample.scales.covariates}
+    if feature.name == sample.scales.cluster and not is_covariate:
+        return False
+    return feature.dtype.kind != "M" and not is_categorical(feature)
 
 
 def _records(

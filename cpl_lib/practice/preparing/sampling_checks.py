@@ -14,6 +14,7 @@ from cpl_lib.tables.fixed_effects import EFFECT
 from cpl_lib.tables.sample import Sample
 
 FEW_CLUSTERS = 30
+FEW_CLUSTERS_NEAR_RULE = 6
 SMALLEST_EFFECTIVE_SHARE = 0.1  # of the rows, once their survey weights are allowed for
 DISTINCT_SHARE = 0.8  # of the distinct rows that chance alone would leave
 DETERMINED_SHARE = 0.95  # of the outcome's variance
@@ -32,6 +33,18 @@ def check_sampling(sample: Sample) -> list[str]:
     if sample.cluster is not None:
         return _few_clusters(sample)
     return _duplicated_rows(sample) + _concentrated_weights(sample)
+
+
+def check_clusters_near_rule(sample: Sample, effective: float | None) -> list[str]:
+    """Whether few clusters carry the value's weights. `effective` is their effective number."""
+    if sample.cluster is None or effective is None or effective >= FEW_CLUSTERS_NEAR_RULE:
+        return []
+    return [
+        f"Few clusters had doses near the rule's: the value rests on about {effective:.0f} of "
+        f"those in {sample.scales.cluster!r}. The confidence intervals allow for that only under a "
+        "model of how clusters differ, and may still be too narrow. Collect data on more clusters "
+        "at such doses before you rely on the value."
+    ]
 
 
 def check_cluster_confounding(scores: Scores) -> list[str]:
@@ -109,10 +122,11 @@ def _concentrated_weights(sample: Sample) -> list[str]:
     effective = effective_clusters(sample)
     if effective >= SMALLEST_EFFECTIVE_SHARE * sample.n:
         return []
+    source = repr(sample.scales.weights) if sample.scales.weights else "place of missing outcomes"
     return [
-        f"A few rows hold most of the weight in {sample.scales.weights!r}: the {sample.n:,} rows "
-        f"count as {effective:,.0f} rows of equal weight. The rule and its value depend mostly on "
-        "those few. Check the largest weights for errors."
+        f"A few rows hold most of the weight in {source}: the {sample.n:,} rows count as "
+        f"{effective:,.0f} rows of equal weight. The rule and its value depend mostly on those "
+        "few. Check the largest weights for errors."
     ]
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from cpl_lib.method.nuisances.crossfit import CURVE_DOSES
 from cpl_lib.support.arrays import Array
 from cpl_lib.tables.columns import Axis, as_numbers, find_column
 from cpl_lib.tables.sample import Sample
@@ -27,6 +28,8 @@ THIN_TAIL_RATIO = 4
 # be GAP_RATIO times the median step between doses, so that whole numbers do not count as gaps.
 GAP_SHARE = 0.1
 GAP_RATIO = 3
+POINT_MASS_SHARE = 0.05  # of the rows: a dose that fewer have is never a point mass
+POINT_MASS_RATIO = 3
 
 
 def find_transformation(values: Array) -> tuple[float, ...]:
@@ -53,6 +56,17 @@ def find_transformation(values: Array) -> tuple[float, ...]:
                 best_gain = gain
                 best = (float(centre), float(scale))
     return best
+
+
+def find_point_mass(values: Array) -> float | None:
+    """The lowest or the highest value, if far more rows have it than have any other value."""
+    distinct, counts = np.unique(values, return_counts=True)
+    mode = int(counts.argmax())
+    if len(distinct) <= 2 or mode not in (0, len(distinct) - 1):
+        return None
+    next_largest_count = np.delete(counts, mode).max()
+    threshold = max(POINT_MASS_SHARE * len(values), POINT_MASS_RATIO * next_largest_count)
+    return float(distinct[mode]) if counts[mode] > threshold else None
 
 
 def without_sparse_tails(values: Array, axis: Axis) -> tuple[float, float]:
@@ -86,7 +100,8 @@ def transformed(sample: Sample, data: pd.DataFrame) -> Sample:
         if not axis.levels:
             axis = covariate_axis(axis, as_numbers(find_column(rows, axis.name)))
         axes.append(axis)
-    x = np.column_stack([axis.encode(find_column(rows, axis.name)) for axis in axes])
+    columns = [axis.encode(find_column(rows, axis.name)) for axis in axes]
+    x = np.column_stack(columns) if columns else sample.x
 
     doses = as_numbers(find_column(rows, sample.scales.treatment.name))
     dose_axis = replace(sample.scales.treatment, bend=find_transformation(doses))
@@ -103,10 +118,17 @@ def within_support(sample: Sample, data: pd.DataFrame) -> Sample:
 
     steps = np.diff(distinct)
     is_gap = (np.diff(axis.to_unit(distinct)) > GAP_SHARE) & (steps > GAP_RATIO * np.median(steps))
+    # The outcome may jump at a common dose of zero. The data say nothing of the doses between that
+    # and the next, and a table of scores cannot tell the very smallest doses from zero.
+    may_jump = distinct[0] == 0 and np.mean(doses == 0) > POINT_MASS_SHARE
+    if may_jump:
+        is_gap[0] |= steps[0] > GAP_RATIO * np.median(steps) or find_point_mass(doses) == 0
     starts = distinct[np.append(True, is_gap)]
     ends = distinct[np.append(is_gap, True)]
+    if may_jump and is_gap[0]:
+        starts[1] = np.clip(axis.from_unit(axis.to_unit(0.0) + CURVE_DOSES[1]), starts[1], ends[1])
 
     axis = replace(axis, allowed=tuple(zip(starts.tolist(), ends.tolist())))
     axis = limited(axis, sample.scales.allowed_doses)
-    require_affordable(axis, sample.scales.budget)
+    require_affordable(axis, sample.scales.budget, sample.limits, sample.survey_weight)
     return replace(sample, scales=replace(sample.scales, treatment=axis))

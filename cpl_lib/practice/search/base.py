@@ -140,7 +140,9 @@ class PolicySearch(ABC):
 
     @classmethod
     @abstractmethod
-    def samples(cls, sample: Sample, data: pd.DataFrame) -> tuple[Sample, Sample]:
+    def samples(
+        cls, sample: Sample, data: pd.DataFrame, settings: Settings
+    ) -> tuple[Sample, Sample]:
         """The sample on the scales of the search, and on those of the value."""
 
     @classmethod

@@ -14,6 +14,7 @@ import pandas as pd
 from cpl_lib.practice.search.base import Choice, PolicySearch
 from cpl_lib.rules.policy import Policy
 from cpl_lib.tables.sample import Sample
+from cpl_lib.tables.unit_limits import support_limits, within
 
 BISECTIONS = 9
 MOST_DOUBLINGS = 24
@@ -53,7 +54,7 @@ def choose_within_budget(search: PolicySearch) -> Choice:
         affordable = [fitted[-1]]
 
     scores = search.scores
-    welfare = [scores.mean(scores.at(each.unit_doses(scores.x), each.h)) for each in affordable]
+    welfare = [scores.mean(scores.at(each.doses_on(scores), each.h)) for each in affordable]
     return replace(
         choice,
         policy=affordable[int(np.argmax(welfare))],
@@ -74,17 +75,20 @@ def charged(sample: Sample, price: float) -> Sample:
 
 def spending(policy: Policy, sample: Sample) -> float:
     """The rule's mean dose, in the treatment's units."""
-    doses = sample.scales.treatment.from_unit(policy.unit_doses(sample.x))
+    doses = sample.scales.treatment.from_unit(policy.doses_on(sample))
     return float(sample.mean(doses))
 
 
 def stretched(policy: Policy, sample: Sample, budget: float, most: float = 1.0) -> Policy:
     """The rule with the largest `Policy.stretch`, up to `most`, that keeps to the budget."""
     unstretched = policy.policy_class.doses(policy.parameters, sample.x)
+    of_support = support_limits(sample.x, policy.scales)
+    dose = sample.scales.treatment
 
     def is_affordable(stretch: float) -> bool:
         doses = replace(policy, stretch=stretch).limited(unstretched)
-        return sample.mean(sample.scales.treatment.from_unit(doses)) <= budget
+        doses = within(within(doses, of_support, dose), sample.limits, dose)
+        return sample.mean(dose.from_unit(doses)) <= budget
 
     if is_affordable(most):
         return replace(policy, stretch=most)

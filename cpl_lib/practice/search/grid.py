@@ -92,7 +92,9 @@ class GridSearch(PolicySearch):
     default_classes = (Separable(),)
 
     @classmethod
-    def samples(cls, sample: Sample, data: pd.DataFrame) -> tuple[Sample, Sample]:
+    def samples(
+        cls, sample: Sample, data: pd.DataFrame, settings: Settings
+    ) -> tuple[Sample, Sample]:
         return sample, transformed(sample, data)
 
     @classmethod

@@ -42,6 +42,7 @@ class Settings(PaperSettings):
     wild: str = "auto"  # and that of `outliers`, with "tame" for "trim"
     evaluation_score: tuple[float, bool] | None = None
     outliers: str = "auto"
+    extrapolate: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -53,6 +54,7 @@ class Settings(PaperSettings):
             if np.shape(pair) != (2,):
                 raise InputError(f"{name}={brief(pair)}: give a pair (h, whether to renormalise).")
             require_between(f"{name}'s h", pair[0], 0, 1)
+        require_choice("extrapolate", self.extrapolate, [True, False])
         require_integer("cv_folds", self.cv_folds, 2)
         if self.outer_folds != 0:
             require_integer("evaluation_folds (or 0, for none)", self.outer_folds, 2)

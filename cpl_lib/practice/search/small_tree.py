@@ -1,5 +1,6 @@
 """A short rule, to show beside a long one."""
 
+from cpl_lib.practice.preparing.support import with_binding_support
 from cpl_lib.practice.search.base import Choice
 from cpl_lib.practice.search.budget import MOST_STRETCH, stretched
 from cpl_lib.practice.search.settings import Settings
@@ -25,6 +26,6 @@ def small_tree(choice: Choice, sample: Sample, settings: Settings) -> tuple[Poli
     if budget is not None:
         tree = stretched(tree, sample, budget, MOST_STRETCH if choice.shadow_price else 1.0)
 
-    of_chosen_rule = scores.at(policy.unit_doses(scores.x), tree.h)
-    of_tree = scores.at(tree.unit_doses(scores.x), tree.h)
-    return tree, float(scores.mean(of_chosen_rule - of_tree))
+    of_chosen_rule = scores.at(policy.doses_on(scores), tree.h)
+    of_tree = scores.at(tree.doses_on(scores), tree.h)
+    return with_binding_support(tree, sample), float(scores.mean(of_chosen_rule - of_tree))

@@ -22,6 +22,8 @@ Read the modules in this order:
     evidence          ridge penalties that maximise the marginal likelihood
     noise             heteroskedastic, heavy-tailed and clustered errors
     gaussian_process  a further component, in which all the columns interact
+    rare_events       a separate model for rare, very large outcomes
+    arms              the curve between a few distinct doses
     ensemble          the average of several models, and its refits on other rows
 
 `splines` and `kernel_features` hold the two families of basis functions.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpl_lib.practice.nuisances.smooth.column_bases import CONSTANT, Basis
+from cpl_lib.practice.nuisances.smooth.column_bases import CONSTANT, Basis, ColumnBases
 from cpl_lib.practice.nuisances.smooth.dose_bases import HIGH_FREQUENCIES
 from cpl_lib.practice.nuisances.smooth.surface import Design, Term
 from cpl_lib.support.arrays import Array
@@ -33,7 +33,8 @@ MOST_ROUGH_COLUMNS = 32  # with more columns than this, only the active ones get
 SCREENED_PRODUCTS = 3  # with more columns, each factor also gets this many of all the products
 
 # Penalties, in units of log evidence.
-HIGH_FREQUENCY_PENALTY = 2.0  # even a faint wiggle in the shared curve would move its peak
+# Even a faint wiggle in the shared curve would move its peak. A faster one is less plausible.
+HIGH_FREQUENCY_PENALTIES = dict(zip(HIGH_FREQUENCIES, (2.0, 3.5, 5.0)))
 ROUGH_INTERACTION_PENALTY = 1.5
 
 
@@ -60,15 +61,31 @@ class Screened(NamedTuple):
     prior_variance: float
 
 
-def inclusion_penalty(term: Term, column_count: int) -> float:
+def inclusion_penalty(term: Term, bases: ColumnBases) -> float:
     """The gain in log evidence that a term needs in order to stay in the model.
 
     For a term in j of the d columns this is (1 + j log 2d) / 2. It grows with the number of
-    columns, as in the extended BIC, because the best of many candidates will fit by chance.
+    columns, as in the extended BIC, because the best of many candidates will fit by chance. Two
+    kinds of interaction with the dose differ:
+
+    - In covariates alone, all the controls count as one column. The user has named the covariates
+      as the columns that may change the dose's effect, and many controls must not hide that.
+    - In any of c controls, the penalty is at least 1 + j log c, as in Bonferroni's correction. No
+      rule can use such a term, and a spurious one distorts the curve.
     """
     if term.factor in HIGH_FREQUENCIES:
-        return HIGH_FREQUENCY_PENALTY
-    penalty = (1 + len(term.basis.columns) * np.log(2 * column_count)) / 2
+        return HIGH_FREQUENCY_PENALTIES[term.factor]
+    columns = term.basis.columns
+    column_count = bases.z.shape[1]
+    covariates = bases.scaling.covariates
+    control_count = column_count - len(covariates)
+    smallest = 0.0
+    if term.factor != "constant" and columns and covariates and control_count > 1:
+        if set(columns) <= set(covariates):
+            column_count = len(covariates) + 1
+        else:
+            smallest = 1 + len(columns) * np.log(control_count)
+    penalty = max((1 + len(columns) * np.log(2 * column_count)) / 2, smallest)
     rough_in_dose = term.factor == "rough curve"
     rough_in_columns = term.factor != "constant" and term.basis.kind in ("rough", "tensor")
     if rough_in_dose or rough_in_columns:
@@ -118,7 +135,7 @@ def best_candidates(
                 continue
             own = factor_names == name
             gain, variance = _approximate_gain(moments[own], squared_norms[own], noise_variance)
-            penalty = inclusion_penalty(term, design.bases.z.shape[1])
+            penalty = inclusion_penalty(term, design.bases)
             screened.append(Screened(term, gain - penalty, variance))
 
     screened.sort(key=lambda each: -each.net_gain)

@@ -1,7 +1,7 @@
 """Functions of the covariates and controls: the basis b_g(z) of each term."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -24,6 +24,7 @@ KERNEL_OF_KIND = {
     for kernel in ("level", "effect")
     for group in ("linear", "leading", "trailing")
 }
+FEW_COLUMNS = 8  # with no more than this, a ridge penalty leaves no bias that matters
 SMALLEST_SPREAD = 0.05  # on [0, 1]; it stops a rare dummy from becoming huge when standardised
 
 
@@ -56,6 +57,10 @@ class ColumnScaling:
         Shape (d,). Whether the column has more than two distinct values.
     kernels
         The Gaussian process's "level" and "effect" kernels, once they have been estimated.
+    dose_slopes
+        Shape (d,). The slopes of the basis "predicted dose", or None if the model has no such term.
+    covariates
+        The positions of the columns that come from the rule's covariates, if those are known.
     """
 
     axes: tuple[Axis, ...]
@@ -63,6 +68,8 @@ class ColumnScaling:
     spread: Array
     allows_spline: Array
     kernels: Mapping[str, KernelFeatures] = field(default_factory=dict)
+    dose_slopes: Array | None = None
+    covariates: tuple[int, ...] = ()
 
     @classmethod
     def fit(cls, z: Array) -> Self:
@@ -74,6 +81,24 @@ class ColumnScaling:
             spread=np.maximum(on_unit.std(axis=0), SMALLEST_SPREAD),
             allows_spline=np.array([len(np.unique(column)) > 2 for column in z.T]),
         )
+
+
+def with_predicted_dose(
+    scaling: ColumnScaling, z: Array, t: Array, weights: Array
+) -> ColumnScaling:
+    """The scaling, with the slopes of a least-squares regression of the dose on all the columns.
+
+    A ridge penalty on many weak confounders leaves part of each one's effect to be attributed to
+    the dose (Hahn, Carvalho, Puelz and He, 2018). By the Frisch-Waugh-Lovell theorem, controlling
+    for this one prediction removes that bias, as a regression with no penalty would.
+    """
+    rows, columns = z.shape
+    if not FEW_COLUMNS < columns < rows / 2:
+        return scaling
+    root_weights = np.sqrt(weights)[:, None]
+    regressors = np.column_stack([np.ones(rows), z]) * root_weights
+    slopes = np.linalg.lstsq(regressors, t[:, None] * root_weights, rcond=1e-6)[0][1:, 0]
+    return replace(scaling, dose_slopes=slopes / ((z @ slopes).std() or 1.0))
 
 
 class ColumnBases:
@@ -113,6 +138,8 @@ class ColumnBases:
                 return np.ones((len(self.z), 1))
             case "raw":  # many columns at once and untransformed, as in a linear regression
                 return self.z[:, columns]
+            case "predicted dose":
+                return (self.z @ self.scaling.dose_slopes)[:, None]
             case "linear":  # one column, or the product of two
                 return self.standardised[:, columns].prod(axis=1, keepdims=True)
             case "smooth":

@@ -108,9 +108,8 @@ def fit_round(
     variances = np.array(list(starting_variances.values()))
     variances, noise_variance = evidence.tune(regression, group, variances, noise.variance)
 
-    column_count = data.bases.z.shape[1]
     penalties = [
-        -np.inf if term in protected else inclusion_penalty(term, column_count) for term in terms
+        -np.inf if term in protected else inclusion_penalty(term, data.bases) for term in terms
     ]
     kept = evidence.prune(regression, group, variances, noise_variance, np.array(penalties))
     variances = _with_enough_curvature(terms, variances, kept)
@@ -130,6 +129,16 @@ def fit_round(
         noise=replace(noise, variance=noise_variance),
         fitted=matrix[:, regressors] @ coefficients + design.offset,
     )
+
+
+def log_evidence(component: Component, data: TrainingData) -> float:
+    """The log marginal likelihood of the component's terms and prior variances."""
+    design = Design(component.surface.dose_bases, data.bases, data.t)
+    matrix, group = design.matrix(component.terms)
+    noise = component.noise
+    regression = _weighted_regression(matrix, design.offset, data, noise, component.fitted)
+    variances = np.array(list(component.prior_variances.values()))
+    return evidence.log_evidence(regression, variances[group], noise.variance)
 
 
 def with_effective_weights(sampling: Sampled) -> Sampled:

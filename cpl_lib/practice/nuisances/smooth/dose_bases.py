@@ -12,7 +12,10 @@ import numpy as np
 
 from cpl_lib.practice.nuisances.smooth.column_bases import EXTRAPOLATION, Basis, ColumnBases
 from cpl_lib.practice.nuisances.smooth.splines import ORDERS, spline_basis
+from cpl_lib.practice.preparing.transformations import POINT_MASS_SHARE, find_point_mass
 from cpl_lib.support.arrays import Array
+from cpl_lib.tables.columns import Axis
+from cpl_lib.tables.sample import MIN_DOSES
 
 # The splines of the shared curve, in bands of frequency. Each band is a term of its own, so the
 # data choose how much to shrink each one.
@@ -30,8 +33,6 @@ UNSHIFTED = ("constant", "point_mass", "linear", "unshifted curve")
 
 MESH = np.linspace(0, 1, 101)  # where the shared curve is tabulated
 LINE_SLOPE = 3.5  # about √12, so that the line has variance 1 when the dose is uniform
-POINT_MASS_SHARE = 0.05
-POINT_MASS_RATIO = 3
 
 
 @dataclass(frozen=True)
@@ -131,15 +132,21 @@ class DoseBases:
         return np.abs(t - self.point_mass) < 1e-9
 
 
-def find_point_mass(values: Array) -> float | None:
-    """The lowest or the highest value, if far more rows have it than have any other value."""
-    distinct, counts = np.unique(values, return_counts=True)
-    mode = int(counts.argmax())
-    if len(distinct) <= 2 or mode not in (0, len(distinct) - 1):
-        return None
-    next_largest_count = np.delete(counts, mode).max()
-    threshold = max(POINT_MASS_SHARE * len(values), POINT_MASS_RATIO * next_largest_count)
-    return float(distinct[mode]) if counts[mode] > threshold else None
+def find_untreated_arm(t: Array, axis: Axis) -> float | None:
+    """The dose on [0, 1] that means no treatment, if it is the lowest and many rows have it.
+
+    Unlike a point mass, it need not be more common than the other doses.
+    """
+    lowest = float(t.min())
+    is_zero = abs(axis.from_unit(lowest)) < 1e-9 * axis.width
+    is_common = np.mean(t == lowest) > POINT_MASS_SHARE
+    return lowest if is_zero and is_common and len(np.unique(t)) >= MIN_DOSES else None
+
+
+def possible_jump(t: Array, axis: Axis) -> float | None:
+    """The dose at which the outcome may jump: a point mass, or else an untreated arm."""
+    point_mass = find_point_mass(t)
+    return find_untreated_arm(t, axis) if point_mass is None else point_mass
 
 
 def bulk_range(doses: Array) -> tuple[float, float]:

@@ -7,8 +7,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cpl_lib.practice.nuisances.smooth import evidence
+from cpl_lib.practice.nuisances.smooth.arms import Arms
 from cpl_lib.practice.nuisances.smooth.column_bases import ColumnBases, ColumnScaling
 from cpl_lib.practice.nuisances.smooth.component import Component, with_effective_weights
+from cpl_lib.practice.nuisances.smooth.rare_events import Risk, Split
 from cpl_lib.practice.nuisances.smooth.surface import Design, Surface, Term
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.sampling import Sampled
@@ -31,12 +33,19 @@ class SmoothModel:
 
     `centre` and `spread` are the outcome's mean and standard deviation. The shares sum to 1, apart
     from those of any models of the tail, each of which is added in full.
+
+    If the outcome has rare events, `split` defines them. The members then model the bulk of the
+    outcome, and the `risks` are added to them. If the doses are a few `arms`, the curves are
+    interpolated between those.
     """
 
     scaling: ColumnScaling
     centre: float
     spread: float
     members: tuple[Member, ...]
+    arms: Arms | None = None
+    split: Split | None = None
+    risks: tuple[Risk, ...] = ()
 
     def curves(self, z: Array, doses: Array) -> Array:
         """Each row's predictions at several doses, in the outcome's units: (n, number of doses).
@@ -47,8 +56,12 @@ class SmoothModel:
         blocks = []
         for rows, bases in _blocks(self.scaling, z):
             at = doses if doses.ndim == 1 else doses[rows]
-            blocks.append(sum(each.share * each.surface.curves(bases, at) for each in self.members))
-        return self.centre + self.spread * np.vstack(blocks)
+            if self.arms is None:
+                blocks.append(self._sum_of_parts(bases, at))
+            else:
+                at_arms = self._sum_of_parts(bases, self.arms.doses)
+                blocks.append(self.arms.interpolate(at_arms, at))
+        return np.vstack(blocks)
 
     def predict(self, z: Array, t: Array) -> Array:
         """m(t_i, z_i) for each row, with shape (n,)."""
@@ -62,7 +75,8 @@ class SmoothModel:
         An entry has shape (n,), and says how often each row is used: 0 for a held-out row, or its
         count in a bootstrap sample. The terms, ridge penalties, noise models and shares stay fixed.
         """
-        standardised = (y - self.centre) / self.spread
+        excess = np.zeros_like(y) if self.split is None else self.split.excess(y)
+        standardised = (y - excess - self.centre) / self.spread
         sampling = with_effective_weights(sampling)
         # For each member, its cross-products [X y]'[X y] under each entry of `row_counts`.
         totals = [np.zeros(()) for _ in self.members]
@@ -74,9 +88,10 @@ class SmoothModel:
                 totals[position] = totals[position] + _cross_products(table, counts)
 
         models = []
-        for refit in range(len(row_counts)):
+        for refit, counts_of_refit in enumerate(row_counts):
             members = [_solved(member, total[refit]) for member, total in zip(self.members, totals)]
-            models.append(replace(self, members=tuple(members)))
+            risks = self._refitted_risks(z, t, excess, counts_of_refit * sampling.relative_weight)
+            models.append(replace(self, members=tuple(members), risks=risks))
         return models
 
     def cross_fitted(
@@ -113,7 +128,11 @@ class SmoothModel:
     @property
     def modifiers(self) -> set[tuple[int, ...]]:
         """The columns of z, and the pairs of columns, that change the dose's effect."""
-        modifiers = set().union(*(member.surface.modifiers for member in self.members))
+        surfaces = [member.surface for member in self.members]
+        modifiers = set().union(*(surface.modifiers for surface in surfaces))
+        # A log-linear model is multiplicative, so each of its columns changes the dose's effect.
+        of_risks = {term.basis.columns for risk in self.risks for term in risk.index.coefficients}
+        modifiers |= of_risks - {()}
         if any(term.basis.kernel == "effect" for term in self.terms):
             modifiers |= {(each,) for each in self.scaling.kernels["effect"].important_columns}
         return modifiers
@@ -128,7 +147,22 @@ class SmoothModel:
             words += ", with winsorised residuals"
             if any(component.models_tail for component in self.components):
                 words += " and a model of their tail"
+        if self.risks:
+            words += ", plus a log-linear model of rare events"
         return words
+
+    def _sum_of_parts(self, bases: ColumnBases, doses: Array) -> Array:
+        average = sum(each.share * each.surface.curves(bases, doses) for each in self.members)
+        of_events = sum(risk.curves(bases, doses) for risk in self.risks)
+        return np.asarray(self.centre + self.spread * average + of_events)
+
+    def _refitted_risks(
+        self, z: Array, t: Array, excess: Array, weights: Array
+    ) -> tuple[Risk, ...]:
+        if not self.risks:
+            return ()
+        design = Design(self.risks[0].index.dose_bases, ColumnBases(self.scaling, z), t)
+        return tuple(risk.refitted(design, excess, weights) for risk in self.risks)
 
     def _weighted_tables(
         self, bases: ColumnBases, t: Array, y: Array, sampling: Sampled

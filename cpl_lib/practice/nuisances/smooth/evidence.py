@@ -57,7 +57,11 @@ def posterior(regression: Regression, prior_variances: Array, noise_variance: fl
 
 
 def tune(
-    regression: Regression, group: Array, variances: Array, noise_variance: float
+    regression: Regression,
+    group: Array,
+    variances: Array,
+    noise_variance: float,
+    tune_noise: bool = True,
 ) -> tuple[Array, float]:
     """The prior variances and the noise variance, moved towards the maximum of the evidence.
 
@@ -66,7 +70,7 @@ def tune(
         γ_j = 1 - V_jj / s_g(j),    s_g = |β_g|² / Σ_{j in g} γ_j,    σ² = |y - X β|² / (n - Σ γ_j).
 
     Here β and V are the posterior's mean and covariance, and γ_j is the effective degrees of
-    freedom of coefficient j.
+    freedom of coefficient j. Without `tune_noise`, σ² stays as it is given.
     """
     for _ in range(UPDATES):
         mean, root = posterior(regression, variances[group], noise_variance)
@@ -74,6 +78,8 @@ def tune(
         freedom = np.maximum(1 - posterior_variances / variances[group], 1e-9)
         variances = np.bincount(group, mean**2) / np.bincount(group, freedom)
         variances = np.clip(variances, *VARIANCE_LIMITS)
+        if not tune_noise:
+            continue
 
         residual_squares = (
             regression.total - 2 * mean @ regression.moment + mean @ regression.gram @ mean
@@ -115,6 +121,14 @@ def prune(
             if net_gain(each) < 0:
                 kept[each] = False
                 mean, covariance = _given_zero(mean, covariance, members[each])
+
+
+def log_evidence(regression: Regression, prior_variances: Array, noise_variance: float) -> float:
+    """log p(y) = -½ [n log σ² + (y'y - β'X'y)/σ² + log(|S|/|V|)], up to a constant."""
+    mean, root = posterior(regression, prior_variances, noise_variance)
+    misfit = (regression.total - mean @ regression.moment) / noise_variance
+    complexity = np.log(prior_variances / np.diag(root) ** 2).sum()  # the root is triangular
+    return float(-(regression.n * np.log(noise_variance) + misfit + complexity) / 2)
 
 
 def solve(gram: Array, moment: Array, ridge_penalties: Array) -> Array:

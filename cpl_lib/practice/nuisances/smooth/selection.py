@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cpl_lib.practice.nuisances.smooth import evidence
+from cpl_lib.practice.nuisances.smooth.arms import Arms
 from cpl_lib.practice.nuisances.smooth.candidates import (
     ALL_TERMS,
     MAIN_EFFECTS,
@@ -12,16 +13,23 @@ from cpl_lib.practice.nuisances.smooth.candidates import (
     SIMPLE_TERMS,
 )
 from cpl_lib.practice.nuisances.smooth.column_bases import CONSTANT, Basis, ColumnBases
-from cpl_lib.practice.nuisances.smooth.component import Component, TrainingData, fit_round
+from cpl_lib.practice.nuisances.smooth.component import (
+    Component,
+    TrainingData,
+    fit_round,
+    log_evidence,
+)
 from cpl_lib.practice.nuisances.smooth.dose_bases import (
     MESH,
     SHARED_CURVE,
+    SPLINE_BANDS,
     DoseBases,
     bulk_range,
     mesh_across,
 )
 from cpl_lib.practice.nuisances.smooth.noise import ExtensiveMargin, Noise
-from cpl_lib.practice.nuisances.smooth.surface import Surface, Term
+from cpl_lib.practice.nuisances.smooth.splines import ORDERS
+from cpl_lib.practice.nuisances.smooth.surface import PREDICTED_DOSE, Surface, Term
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.sampling import Sampled
 
@@ -33,28 +41,47 @@ COLUMN_ROUNDS = (None, MAIN_EFFECTS, MAIN_EFFECTS)
 
 MOST_RAW_COLUMNS = 60  # in the linear regression that every model contains
 STARTING_VARIANCE = 0.1  # of a term's coefficients, before it is tuned
+UNSHRUNK_VARIANCE = 1.0  # as large as the outcome's whole variance
 STARTING_SHIFT_VARIANCE = 1e-3  # smaller, since a shift is in the units of the dose
 STARTING_SHIFT_PENALTY = 10.0  # of the ridge regression that gives the first shift
 FACTORS_WITHOUT_CURVE = ("constant", "point_mass")
 
 
-def initial_model(data: TrainingData, point_mass: float | None) -> Component:
+def initial_model(
+    data: TrainingData, point_mass: float | None, untreated_arm: float | None = None
+) -> Component:
     """The terms that selection starts from, with no coefficients yet.
 
     They are a linear regression on the columns, a shared curve in the dose, and the terms that
     predict the dose. The last follow the double selection of Belloni, Chernozhukov and Hansen
     (2014). If one of them were left out, its effect would be attributed to the dose.
-    """
-    terms = _linear_regression_terms(data.bases.z, [data.t, data.y])
-    terms += [Term(name, CONSTANT) for name in SHARED_CURVE]
-    if point_mass is not None:
-        terms.append(Term("point_mass", CONSTANT))
-    dose_model = regress_on_columns(data.bases, _standardised(data.t), data.sampling)
-    terms += [term for term in dose_model.coefficients if term.basis.kind != "raw"]
 
-    dose_range = bulk_range(data.t[data.t != point_mass])
-    dose_bases = DoseBases(dose_range, point_mass, shifted_range=dose_range)
-    return _unfitted(dose_bases, terms, Noise(robust=False), np.full_like(data.y, data.y.mean()))
+    The curve may always jump at a `point_mass`. If there is none, it jumps at an `untreated_arm`
+    if that raises the marginal likelihood of these terms.
+    """
+    before_jump = _linear_regression_terms(data.bases.z, [data.t, data.y])
+    before_jump += [Term(name, CONSTANT) for name in _shared_factors(data.t, point_mass)]
+    dose_model = regress_on_columns(data.bases, _standardised(data.t), data.sampling)
+    confounders = [term for term in dose_model.coefficients if term.basis.kind != "raw"]
+    if data.bases.scaling.dose_slopes is not None:
+        confounders.append(PREDICTED_DOSE)
+
+    def jumping_at(dose: float | None) -> Component:
+        jump = [] if dose is None else [Term("point_mass", CONSTANT)]
+        dose_range = bulk_range(data.t[data.t != dose])
+        dose_bases = DoseBases(dose_range, dose, shifted_range=dose_range)
+        fitted = np.full_like(data.y, data.y.mean())
+        return _unfitted(dose_bases, before_jump + jump + confounders, Noise(robust=False), fitted)
+
+    def evidence_for(model: Component) -> float:
+        terms = model.low_frequency_terms  # high frequencies could imitate a jump
+        smooth = replace(model, prior_variances=dict.fromkeys(terms, STARTING_VARIANCE))
+        fitted = fit_round(smooth, model.surface.dose_bases, data, protected=terms)
+        return log_evidence(fitted, data)
+
+    if point_mass is not None or untreated_arm is None:
+        return jumping_at(point_mass)
+    return max(jumping_at(None), jumping_at(untreated_arm), key=evidence_for)
 
 
 def select_unshifted(initial: Component, data: TrainingData, robust: bool) -> Component:
@@ -105,6 +132,21 @@ def select_shifted(
     return model
 
 
+def fit_plain_regression(initial: Component, selected: Component, data: TrainingData) -> Component:
+    """The regression that a user would otherwise run, under the noise model of `selected`.
+
+    It has the columns, a parabola in the dose, and the dose times each covariate. Nothing in it is
+    selected, and the parabola is not shrunk, since that would move its peak.
+    """
+    terms = [term for term in initial.terms if term.factor not in SPLINE_BANDS]
+    if data.bases.scaling.covariates:
+        terms.append(Term("linear", Basis("raw", data.bases.scaling.covariates)))
+    start = replace(selected, prior_variances=dict.fromkeys(terms, STARTING_VARIANCE))
+    model = fit_round(start, initial.surface.dose_bases, data, protected=terms)
+    parabola = {Term(name, CONSTANT): UNSHRUNK_VARIANCE for name in ("shared linear", "quadratic")}
+    return replace(model, prior_variances=model.prior_variances | parabola)
+
+
 def select_tail(initial: Component, data: TrainingData, two_parts: bool) -> list[Component]:
     """Models for the mean of the excess, which is the outcome minus its robust pseudo-outcome.
 
@@ -125,7 +167,7 @@ def select_tail(initial: Component, data: TrainingData, two_parts: bool) -> list
         variances = dict(part.prior_variances)
         if not parts:
             # Shrinking this slope would hide a risk that rises with the dose.
-            variances[Term("shared linear", CONSTANT)] = 1.0
+            variances[Term("shared linear", CONSTANT)] = UNSHRUNK_VARIANCE
         parts.append(replace(part, prior_variances=variances, models_tail=True))
         data = replace(data, y=data.y - noise.pseudo_outcomes(data.y, part.fitted))
     return parts
@@ -140,6 +182,19 @@ def regress_on_columns(bases: ColumnBases, y: Array, sampling: Sampled) -> Surfa
     for menu in COLUMN_ROUNDS:
         model = fit_round(model, dose_bases, data, protected, menu)
     return model.surface
+
+
+def _shared_factors(t: Array, point_mass: float | None) -> list[str]:
+    """The factors of the shared curve, without the frequencies that a few arms cannot resolve.
+
+    At K arms, a spline of an order above K/2 can imitate a smooth trend, and swing between them.
+    """
+    arms = Arms.find(t, point_mass)
+    if arms is None:
+        return list(SHARED_CURVE)
+    highest_order = max(len(arms.doses) / 2, 1)
+    too_high = [name for name, band in SPLINE_BANDS.items() if ORDERS[band.start] > highest_order]
+    return [name for name in SHARED_CURVE if name not in too_high]
 
 
 def _unfitted(dose_bases: DoseBases, terms: list[Term], noise: Noise, fitted: Array) -> Component:

@@ -28,6 +28,9 @@ class Term(NamedTuple):
     basis: Basis  # the name of b(z): see `ColumnBases`
 
 
+PREDICTED_DOSE = Term("constant", Basis("predicted dose"))
+
+
 class Design:
     """The regressors of any term, at some rows and their observed doses t."""
 

@@ -7,7 +7,7 @@ import numpy as np
 from cpl_lib.practice.nuisances.outcome import SEARCH_ROWS, Outcome
 from cpl_lib.practice.nuisances.propensity import evaluation_bandwidth
 from cpl_lib.practice.nuisances.scores import DoublyRobustScores
-from cpl_lib.practice.nuisances.smooth.dose_bases import find_point_mass
+from cpl_lib.practice.nuisances.smooth.dose_bases import possible_jump
 from cpl_lib.practice.nuisances.smooth.ensemble import SmoothModel
 from cpl_lib.practice.preparing.folds import shuffled_rows
 from cpl_lib.practice.search.adaptive.rules import Candidate, fit_rules, refit_rule
@@ -40,7 +40,7 @@ class AdaptiveChoice(Choice):
     def edges(self) -> Array:
         """As for any search, except that a point mass at the lowest dose is well estimated."""
         low, high = super().edges()
-        if find_point_mass(self.scores.t) == self.scores.t.min():
+        if possible_jump(self.scores.t, self.scores.scales.treatment) == self.scores.t.min():
             low = -np.inf
         return np.array([low, high])
 

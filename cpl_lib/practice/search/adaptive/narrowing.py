@@ -36,7 +36,7 @@ def narrowed(
     interactions: set[tuple[int, ...]] = set()
     needs_proxies = False
     for modifier in modifiers | of_cost:
-        covariates = [_covariates_for(sample, column) for column in modifier]
+        covariates = [sample.covariates_for(column) for column in modifier]
         used.update(*covariates)
         interactions.update(tuple(sorted(each)) for each in product(*covariates))
         needs_proxies = needs_proxies or not all(covariates)
@@ -52,16 +52,6 @@ def narrowed(
     columns = tuple((each, _most_pieces(sample.x[:, each])) for each in sorted(used))
     kept = [each.narrowed(columns, tuple(pairs), classes) for each in classes]
     return [each for each in kept if each is not None]
-
-
-def _covariates_for(sample: Sample, column: int) -> list[int]:
-    """The columns of x that stand for a column of z. One label brings in all of its variable's."""
-    name = sample.z_names[column]
-    return [
-        position
-        for position, axis in enumerate(sample.scales.covariates)
-        if name == axis.name or name in (f"{axis.name}={label}" for label in axis.seen)
-    ]
 
 
 def _most_pieces(covariate: Array) -> int:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpl_lib.method.fitting import as_policy
-from cpl_lib.method.nuisances.crossfit import CURVE_DOSES
+from cpl_lib.method.nuisances.crossfit import CURVE_DOSES, along_curves
 from cpl_lib.practice.nuisances.scores import DoublyRobustScores
 from cpl_lib.practice.search.adaptive.settings import BANDWIDTHS, PLUG_IN
 from cpl_lib.practice.search.settings import Settings
@@ -16,7 +16,7 @@ from cpl_lib.rules.policy import Policy
 from cpl_lib.rules.solvers.search import Maximiser, Solution
 from cpl_lib.rules.solvers.table import COVARIATE_BITS, SCORE_BITS, Table
 from cpl_lib.support.arrays import snap
-from cpl_lib.tables.columns import Axis
+from cpl_lib.tables.unit_limits import feasible
 
 FIRST_STEP = 0.1  # of a local optimisation, as a share of the dose's range
 # Multiples of the user's effort. These scores are smooth in the dose, so they need fewer random
@@ -64,7 +64,6 @@ def fit_rules(
     if scores.guide is not None:
         guide = _score_table(replace(scores, curves=scores.guide), PLUG_IN)
     axes = scores.scales.covariates
-    dose = scores.scales.treatment
 
     rules: FittedRules = {}
     for position in sorted({each.position for each in candidates}):
@@ -75,8 +74,8 @@ def fit_rules(
         search = replace(settings.search, policy_class=classes[position], effort=effort)
 
         maximiser = Maximiser(search, axes, ks)
-        plug_in_rules = _plug_in_rules(maximiser, tables[PLUG_IN], dose)
-        starts = plug_in_rules if guide is None else _plug_in_rules(maximiser, guide, dose)
+        plug_in_rules = _plug_in_rules(maximiser, tables[PLUG_IN], scores)
+        starts = plug_in_rules if guide is None else _plug_in_rules(maximiser, guide, scores)
 
         for k, plug_in_rule, start in zip(ks, plug_in_rules, starts):
             refiner = Maximiser(replace(search, effort=REFINING_EFFORT), axes, [k])
@@ -99,7 +98,9 @@ def refit_rule(
     return [rules[Candidate(0, policy.h, k)].policy for k in ks]
 
 
-def _plug_in_rules(maximiser: Maximiser, table: Table, dose: Axis) -> list[Solution]:
+def _plug_in_rules(
+    maximiser: Maximiser, table: Table, scores: DoublyRobustScores
+) -> list[Solution]:
     """The best rule for each k.
 
     A continuous class starts from a least-squares fit to each row's own best dose. A row's weight
@@ -110,9 +111,11 @@ def _plug_in_rules(maximiser: Maximiser, table: Table, dose: Axis) -> list[Solut
         return maximiser(table)
 
     best_doses = CURVE_DOSES[table.values.argmax(axis=1)]
+    dose = scores.scales.treatment
     if dose.only:
         # One dose level fills several columns of the table, and argmax finds the first of them.
         best_doses = dose.nearest_allowed(best_doses, unit=True)
+    best_doses = feasible(best_doses, scores)
     stakes = (np.ptp(table.values, axis=1) + 1e-6).astype(float)
     best_constant = CURVE_DOSES[[table.values.sum(axis=0, dtype=float).argmax()]]
 
@@ -131,10 +134,16 @@ def _score_table(scores: DoublyRobustScores, h: float) -> Table:
     """Γ_i(p) for every row and each of CURVE_DOSES, in the form that the solver reads.
 
     Each row is centred and the whole table is rescaled, neither of which changes the best rule.
+    A dose beyond a row's limits has the score of the dose that the row would get in its place.
     """
     doses = scores.scales.treatment.nearest_allowed(CURVE_DOSES, unit=True)
     corrections = scores.weights(doses[:, None], h) * scores.errors
     values = scores.curves + corrections.T
+    if scores.limits is not None or scores.scales.support:
+        given = feasible(np.tile(doses[:, None], scores.n), scores)
+        is_moved = (given != doses[:, None]).T
+        at_limit = along_curves(scores.curves, given) + scores.weights(given, h) * scores.errors
+        values = np.where(is_moved, at_limit.T, values)
     centred = values - values.mean(axis=1, keepdims=True)
     weighted = (centred.T * scores.relative_weight).T
     scale = np.abs(weighted).mean() + 1e-9 * scores.y.std()

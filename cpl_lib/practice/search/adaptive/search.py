@@ -1,6 +1,7 @@
 """The steps of the adaptive search, in order."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,15 @@ from cpl_lib.practice.nuisances.outcome import SEARCH_ROWS, cross_fit_smooth, ou
 from cpl_lib.practice.nuisances.propensity import Propensity, fit_propensity
 from cpl_lib.practice.nuisances.scores import DoublyRobustScores
 from cpl_lib.practice.preparing.folds import cross_validation_folds, shuffled_rows
+from cpl_lib.practice.preparing.support import (
+    with_affordable_support,
+    with_binding_support,
+    with_support,
+)
 from cpl_lib.practice.preparing.transformations import transformed
 from cpl_lib.practice.search.adaptive.choice import AdaptiveChoice
 from cpl_lib.practice.search.adaptive.criterion import HeldOutRules, unit_penalty, with_criterion
-from cpl_lib.practice.search.adaptive.levels import with_allowed_doses
+from cpl_lib.practice.search.adaptive.levels import with_allowed_doses, without_doses_in_jump
 from cpl_lib.practice.search.adaptive.narrowing import narrowed
 from cpl_lib.practice.search.adaptive.rules import (
     Candidate,
@@ -36,7 +42,9 @@ from cpl_lib.rules.classes.switching import Switching
 from cpl_lib.rules.classes.tree import Tree
 from cpl_lib.rules.policy import Policy
 from cpl_lib.support.arrays import Array
+from cpl_lib.tables.columns import as_numbers, find_column
 from cpl_lib.tables.sample import Sample
+from cpl_lib.tables.unit_limits import feasible
 
 IMPORTANCE_ROWS = 1000  # on which each column's permutation importance is measured
 
@@ -66,8 +74,13 @@ class AdaptiveSearch(PolicySearch):
         return AdaptiveSettings.of(settings, given)
 
     @classmethod
-    def samples(cls, sample: Sample, data: pd.DataFrame) -> tuple[Sample, Sample]:
+    def samples(
+        cls, sample: Sample, data: pd.DataFrame, settings: Settings
+    ) -> tuple[Sample, Sample]:
         sample = with_allowed_doses(transformed(sample, data), data)
+        if not settings.extrapolate:
+            doses = as_numbers(find_column(data, sample.scales.treatment.name).iloc[sample.rows])
+            sample = with_support(sample, doses)
         return sample, sample
 
     @classmethod
@@ -84,12 +97,13 @@ class AdaptiveSearch(PolicySearch):
         return task.workers.map("Searching", _choose_on, arguments)
 
     def __init__(self, task: Task, propensity: Propensity) -> None:
-        self.task = task
         sample = task.sample
         settings = task.settings
 
         cv_fold = cross_validation_folds(sample, settings.cv_folds, settings.seed)
         self.smooth = cross_fit_smooth(sample, cv_fold, settings.seed)
+        sample = without_doses_in_jump(sample, self.smooth.full.arms)
+        self.task = replace(task, sample=sample)
         for_scores = self.smooth
         if settings.folds != settings.cv_folds:
             fold = cross_validation_folds(sample, settings.folds, settings.seed)
@@ -139,9 +153,9 @@ class AdaptiveSearch(PolicySearch):
     def demand(self, price: float) -> float:
         """The mean of each row's own best dose."""
         dose = self.task.sample.scales.treatment
-        doses = dose.from_unit(dose.nearest_allowed(CURVE_DOSES, unit=True))
-        best = (self.scores.curves - price * doses).argmax(axis=1)
-        return self.scores.mean(doses[best])
+        allowed = dose.nearest_allowed(CURVE_DOSES, unit=True)
+        best = (self.scores.curves - price * dose.from_unit(allowed)).argmax(axis=1)
+        return self.scores.mean(dose.from_unit(feasible(allowed[best], self.scores)))
 
     def refit(self, choice: Choice, price: float) -> list[Policy]:
         ks = sorted({int(k) for k in choice.grid.k if k <= choice.policy.k})
@@ -165,7 +179,7 @@ class AdaptiveSearch(PolicySearch):
             rules = fit_rules(training, classes, candidates, self.task.settings)
 
             held_sample = sample.subset(held)
-            held_doses = [rules[each].policy.unit_doses(held_sample.x) for each in candidates]
+            held_doses = [rules[each].policy.doses_on(held_sample) for each in candidates]
             doses[:, held] = held_doses
             predicted = self.outcome.at(
                 scores.subset(held), held_sample, model, np.column_stack(held_doses)
@@ -210,7 +224,10 @@ class AdaptiveSearch(PolicySearch):
 
 
 def _choose_on(task: Task, propensity: Propensity, rows: Array) -> Choice:
-    return choose_within_budget(AdaptiveSearch(task.on(rows), propensity.subset(rows)))
+    sample = with_affordable_support(task.sample.subset(rows))
+    search = AdaptiveSearch(replace(task, sample=sample), propensity.subset(rows))
+    choice = choose_within_budget(search)
+    return replace(choice, policy=with_binding_support(choice.policy, task.sample))
 
 
 def _candidate_table(
@@ -221,7 +238,7 @@ def _candidate_table(
     rows = []
     for candidate, rule in rules.items():
         policy_class = classes[candidate.position]
-        doses = rule.policy.unit_doses(scores.x)
+        doses = rule.policy.doses_on(scores)
         rows.append(
             {
                 "class": candidate.position,

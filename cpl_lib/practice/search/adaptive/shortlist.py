@@ -69,7 +69,7 @@ def _promising(
         return float(PENALTY_MULTIPLE * unit_penalty * np.sqrt(size))
 
     def penalised_welfare(candidate: Candidate, rules: FittedRules) -> float:
-        doses = rules[candidate].policy.unit_doses(scores.x)
+        doses = rules[candidate].policy.doses_on(scores)
         return float(scores.mean(along_curves(scores.curves, doses)) - penalty(candidate))
 
     to_beat = max(penalised_welfare(each, continuous) for each in continuous if each.h == PLUG_IN)

@@ -466,7 +466,7 @@ run.show(
 )
 
 # %% [markdown]
-# The default has the lower mean regret on 39 of the 46 designs. The next table lists the others.
+# The default has the lower mean regret on 40 of the 46 designs. The next table lists the others.
 # Its entries are 1,000 times the mean regret, and $z$ is the difference divided by its standard
 # error.
 
@@ -489,15 +489,17 @@ losses = by_design.assign(z=z.round(1))[z > 0]
 losses
 
 # %% [markdown]
-# Only one loss exceeds two standard errors. It is on "three intervals", where the mean outcome
-# jumps at two doses. The default has about twice the lasso's regret there. On "15 covariates", the
-# true response is the very quadratic in the dose that the lasso assumes, and a correctly specified
-# regression is hard to beat.
+# Two losses exceed two standard errors. On "three intervals" the mean outcome jumps at two doses,
+# and the default has about twice the lasso's regret. On "varying coefficient", many units' best
+# dose is one that no similar unit had. The default does not give such doses, and this benchmark
+# counts that caution as regret. On "15 covariates", the true response is the very quadratic in the
+# dose that the lasso assumes, and a correctly specified regression is hard to beat.
 #
 # Beating the baselines does not make a rule good. In six of the hard cases, one dose is best for
-# everybody, and yet the default's regret is above 0.08 in five of those six. It also does clearly
-# worse than the best constant dose on "mostly untreated" and "varying coefficient", and no better
-# on "rare event".
+# everybody, and yet the default's regret is above 0.07 in five of those six. On "the dose follows
+# a protocol", the reason is again that similar units never had the best dose. The default also does
+# clearly worse than the best constant dose on "mostly untreated" and "varying coefficient", and no
+# better on "rare event".
 #
 # ### One number for each group
 #
@@ -542,7 +544,7 @@ for added in [0, 0.01]:
 summary
 
 # %% [markdown]
-# **In the literature group, the default's regret is 0.60 times the best baseline's**, or 0.77 times
+# **In the literature group, the default's regret is 0.73 times the best baseline's**, or 0.90 times
 # with $a = 0.01$. On the other three groups, which consist mostly of our own designs, the ratio is
 # about 0.2. Treat that lower figure as optimistic.
 #
@@ -600,7 +602,7 @@ group_coverage = pd.DataFrame(
 group_coverage.rename_axis(None)
 
 # %% [markdown]
-# Pooled coverage is between 93% and 99%. But pooling can hide a design on which an interval fails.
+# Pooled coverage is between about 93% and 99%. But pooling can hide a design on which an interval fails.
 # So here are the 17 designs on which the default has at least 24 replications. A standard error of
 # 0 means only that the interval never missed in those replications.
 
@@ -611,10 +613,10 @@ intervals.columns = [*names, "mean width", "% above zero", "replications"]
 intervals[[*names, "replications"]]
 
 # %% [markdown]
-# Coverage is lowest on "either end", where the interval for the gain over the status quo covers in
-# 82% of the replications, and on "three intervals", where two intervals cover in 84%. Those are the
-# only designs on which an exact binomial test, two-sided at the 5% level, finds coverage under 95%.
-# With 24 or 50 replications, however, such a test would overlook a shortfall of a few points.
+# Coverage is lowest on "either end" and "three intervals", where the interval for the gain over the
+# status quo covers in 84% of the replications. Those are the only designs on which an exact
+# binomial test, two-sided at the 5% level, finds coverage under 95%. With 24 or 50 replications,
+# however, such a test would overlook a shortfall of a few points.
 #
 # These figures may also be optimistic. The standard errors include a term for the rule's
 # instability, and these same replications were used in developing that term.
@@ -648,8 +650,8 @@ detection.round(2)
 #   not be trimmed (see exercise 2).
 # - The default almost always chooses $h = 1$. It is then a plug-in rule, with a doubly robust check
 #   and a doubly robust value.
-# - On the seven designs of the literature group, its regret is 0.60 times the best baseline's, as a
-#   geometric mean, and it clearly loses on one. Those designs were used in its development, so
+# - On the seven designs of the literature group, its regret is 0.73 times the best baseline's, as a
+#   geometric mean, and it clearly loses on two. Those designs were used in its development, so
 #   expect worse on new ones.
 # - Its intervals cover about 95% of the time overall, but less on some designs, and they are often
 #   wide.

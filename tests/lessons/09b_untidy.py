@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from cpl_lib import learn_policy
 from cpl_lib.practice.search.adaptive import criterion, settings
 from cpl_lib.simulation import untidy
 
@@ -71,16 +72,26 @@ def the_study_has_the_stated_designs_and_replications(group, replications, resul
     assert list(replications.default[table.index[table.rows == 20_000]]) == [2, 2]
 
 
-def the_default_is_behind_on_seven_designs_and_clearly_on_one(losses, z, table):
-    assert (len(losses), len(table)) == (7, 46)
-    assert list(z.index[z > 2]) == ["three intervals"]
+def the_default_is_behind_on_six_designs_and_clearly_on_two(losses, z, table):
+    assert (len(losses), len(table)) == (6, 46)
+    assert list(z.index[z > 2]) == ["varying coefficient", "three intervals"]
     assert set(losses["its name"][["three intervals", "15 covariates"]]) == {"lasso"}
-    assert 1.8 < table.ratio["three intervals"] < 2.2
+    assert 1.8 < table.ratio["three intervals"] < 2.3
+
+
+def the_default_is_held_back_on_two_designs():
+    for name in ("varying coefficient", "the dose follows a protocol"):
+        design = untidy.DESIGNS[name]
+        data = design.draw(2)
+        roles = untidy.roles(data) | {"allowed_doses": design.allowed, "evaluation_folds": 0}
+        held, free = (learn_policy(data, **roles, extrapolate=each) for each in (False, True))
+        assert held.diagnostics.held_back_share > 0.1
+        assert design.welfare(held.predict(data), data) < design.welfare(free.predict(data), data)
 
 
 def the_hard_cases_are_hard_for_the_default_too(table, group):
     one_dose = table[(group == "hard cases") & (table.constant < 0.001)]
-    assert len(one_dose) == 6 and (one_dose.ours > 0.08).sum() == 5
+    assert len(one_dose) == 6 and (one_dose.ours > 0.07).sum() == 5
     behind = (table.ours - table.constant) / table.ours_se
     assert abs(behind["rare event"]) < 2
     assert (behind[["mostly untreated", "varying coefficient"]] > 2).all()
@@ -89,7 +100,7 @@ def the_hard_cases_are_hard_for_the_default_too(table, group):
 def the_default_has_less_regret_than_the_best_baseline(summary, literature_ratio):
     assert literature_ratio["by hand"] == pytest.approx(literature_ratio["library"])
     ratios = _estimates(summary)
-    assert list(ratios.loc["literature"]) == [7, 0.60, 0.77]
+    assert list(ratios.loc["literature"]) == [7, 0.73, 0.90]
     assert ratios["a = 0"].drop("literature").between(0.15, 0.25).all()
 
 
@@ -99,7 +110,7 @@ def the_set_of_doses_explains_the_baselines_regret_on_two_designs(grid_cost):
 
 def pooled_coverage_is_near_95_percent(group_coverage, covered):
     coverage = _estimates(group_coverage).to_numpy()
-    assert coverage.min() >= 92.5 and coverage.max() <= 99
+    assert coverage.min() >= 92.5 and coverage.max() < 99.5
     assert covered.mean().between(94, 98).all()
 
 
@@ -107,8 +118,8 @@ def coverage_is_clearly_too_low_on_two_designs(well_replicated):
     worst = untidy.coverage_by_design(well_replicated)
     assert len(worst) == 17 and set(worst.runs) == {24, 50}
     too_low = worst.share[worst["at most"] < 0.95]
-    assert too_low.to_dict() == {"three intervals": 0.84, "either end": 0.82}
-    assert worst.interval["either end"] == "gain over the status quo"
+    assert too_low.to_dict() == {"three intervals": 0.84, "either end": 0.84}
+    assert set(worst.interval[too_low.index]) == {"gain over the status quo"}
 
 
 def the_intervals_detect_only_gains_that_are_large_for_their_width(detection):

@@ -602,9 +602,9 @@ group_coverage = pd.DataFrame(
 group_coverage.rename_axis(None)
 
 # %% [markdown]
-# Pooled coverage is between about 93% and 99%. But pooling can hide a design on which an interval fails.
-# So here are the 17 designs on which the default has at least 24 replications. A standard error of
-# 0 means only that the interval never missed in those replications.
+# Pooled coverage is between about 93% and 99%. But pooling can hide a design on which an interval
+# fails. So here are the 17 designs on which the default has at least 24 replications. A standard
+# error of 0 means only that the interval never missed in those replications.
 
 # %%
 well_replicated = results[results.design.map(counts["ours"]) >= 24]

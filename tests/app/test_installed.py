@@ -117,7 +117,7 @@ def test_learn_works_when_installed(cpl):
         assert (cpl.folder / "output" / "learn" / name).is_file()
     with offline_page() as page:
         assert faults(page, cpl.folder / "output" / "learn" / "index.html") == []
-        assert page.locator("article img").count() == 5
+        assert page.locator("article img").count() == 6
 
 
 def test_the_report_reads_offline_in_a_browser(out):

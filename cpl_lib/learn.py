@@ -363,9 +363,7 @@ class _Pipeline:
 
     def _features_of(self, table: pd.DataFrame, sample: Sample) -> pd.DataFrame:
         """The sample's rows of the covariates, the controls and any costs and limits."""
-        scales = sample.scales
-        implied = [name for name in (scales.cost_column, *scales.limit_columns) if name]
-        names = self.preparation.feature_names + implied
+        names = self.preparation.feature_names + sample.scales.implied_controls
         columns = [find_column(table, name).iloc[sample.rows] for name in names]
         distinct = {column.name: column for column in columns}
         return pd.concat(distinct.values(), axis=1)

@@ -111,30 +111,24 @@ def _one_way(fit: "PolicyFit", other: "PolicyFit", mark: str) -> Line:
 def _no_gain_from_tailoring(fit: "PolicyFit") -> list[str]:
     if fit.evaluation is None or fit.value.low[OVER_CONSTANT] > 0:
         return []
-    is_tailored = np.ptp(fit._rule_doses) > 0
-    if is_tailored and fit.diagnostics.held_back_share >= NOTABLE_SHARE:
-        return [_constant_is_unsupported(fit)]
-    if is_tailored and fit.value.high[OVER_CONSTANT] < 0:
-        sentences = ["One dose for all does better than this rule."]
-    else:
-        sentences = ["These data cannot tell tailoring apart from giving one dose to everybody."]
-    if is_tailored:
-        sentences.append(
-            f"The gain over the best constant dose is {with_interval(fit, OVER_CONSTANT)}, so the "
-            "differences between the rule's doses may be due to chance."
-        )
-    if fit.value.low[OVER_STATUS_QUO] <= 0:
-        sentences.append("The data show no clear gain over the status quo either.")
-    return [" ".join(sentences)]
-
-
-def _constant_is_unsupported(fit: "PolicyFit") -> str:
-    words = (
-        "These data show no gain over giving one dose to everybody. The gain over the best "
-        f"constant dose is {with_interval(fit, OVER_CONSTANT)}. The rule keeps each unit within "
-        "the doses that similar units had. The constant dose has no such limit, so the estimate "
-        "for the constant may rest on extrapolation."
-    )
+    words = _against_constant(fit)
     if fit.value.low[OVER_STATUS_QUO] <= 0:
         words += " The data show no clear gain over the status quo either."
-    return words
+    return [words]
+
+
+def _against_constant(fit: "PolicyFit") -> str:
+    """How a rule that does not clearly beat the best constant dose compares with it."""
+    verdict = "These data cannot tell tailoring apart from giving one dose to everybody."
+    if np.ptp(fit._rule_doses) == 0:
+        return verdict
+    gain = f"The gain over the best constant dose is {with_interval(fit, OVER_CONSTANT)}"
+    if fit.diagnostics.held_back_share >= NOTABLE_SHARE:
+        return (
+            f"These data show no gain over giving one dose to everybody. {gain}. The rule keeps "
+            "each unit within the doses that similar units had. The constant dose has no such "
+            "limit, so the estimate for the constant may rest on extrapolation."
+        )
+    if fit.value.high[OVER_CONSTANT] < 0:
+        verdict = "One dose for all does better than this rule."
+    return f"{verdict} {gain}, so the differences between the rule's doses may be due to chance."

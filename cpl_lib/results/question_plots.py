@@ -217,7 +217,7 @@ def _typical_units(fit: PolicyFit, known: pd.DataFrame) -> pd.DataFrame:
     """The covariates' medians and most common labels in each third. No real row is shown."""
     scales = fit.sample.scales
     names = [axis.name for axis in scales.given_covariates]
-    names += [name for name in (scales.cost_column, *scales.limit_columns) if name]
+    names += scales.implied_controls
     columns = {name: merged(find_column(known, name), []) for name in names}
 
     by_dose = np.lexsort([fit.sample.x[:, 0], fit.policy.unit_doses(fit.sample.x)])

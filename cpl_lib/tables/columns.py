@@ -284,6 +284,11 @@ class Scales:
         return Region((), *self.limit_numbers).limits
 
     @property
+    def implied_controls(self) -> list[str]:
+        """The columns of costs and limits, which are controls without being listed as such."""
+        return [name for name in (self.cost_column, *self.limit_columns) if name]
+
+    @property
     def given_covariates(self) -> tuple[Axis, ...]:
         """The covariates that a table must have. `completed` derives the others from them."""
         derived = {name + INDICATOR for name, _ in self.fills}

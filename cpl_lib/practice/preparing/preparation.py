@@ -102,14 +102,13 @@ class Preparation:
         imputable = [self._outcome, *(find_column(self.data, each) for each in self.feature_names)]
         can_impute = imputed is None and any(each.hasnans for each in imputable)
 
-        scales = sample.scales
-        implied = [name for name in (scales.cost_column, *scales.limit_columns) if name]
+        adjusted_for = self.feature_names + sample.scales.implied_controls
         return Prepared(
             sample=sample,
             features=features,
             outliers=found,
             imputed=imputed,
-            determined_dose=check_determined_dose(self.data, sample, self.feature_names + implied),
+            determined_dose=check_determined_dose(self.data, sample, adjusted_for),
             dropped_rows=check_dropped_rows(needed, kept, dropped, can_impute),
         )
 

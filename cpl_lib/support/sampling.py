@@ -67,6 +67,11 @@ class Sampled(Rows):
         return float(len(values) ** 2 * (1 + ratio) / (weights @ weights + ratio * together))
 
 
+def effective_number(weights: Array) -> float:
+    """Kish's (Σw)² / Σw²: how many equal weights would give as precise a mean as these."""
+    return float(weights.sum() ** 2 / max(weights @ weights, 1e-300))
+
+
 def resampled_rows(n: int, rng: np.random.Generator, cluster: Array | None = None) -> Array:
     """The rows of a bootstrap sample, which draws whole clusters."""
     if cluster is None:

@@ -13,6 +13,7 @@ import cpl_lib as cpl
 from cpl_lib.app.cli import main
 from cpl_lib.practice.preparing.data_checks import check_dropped_rows
 from cpl_lib.practice.preparing.imputation import response_weights
+from cpl_lib.practice.preparing.preparation import Preparation
 from cpl_lib.tables import prepare_sample
 
 CONTROLS = [f"z{j}" for j in range(20)]
@@ -165,3 +166,30 @@ def test_numeric_categories_stay_labels():
         label for axis in fit.policy.scales.covariates for label in axis.seen
     }
     np.testing.assert_allclose(fit.predict(data), fit._rule_doses)
+
+
+def with_sites(count, n=900):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.random(n), "t": rng.uniform(0, 10, n), "y": rng.normal(size=n)})
+    sites = pd.Series([f"site {each % count}" for each in range(n)])
+    return data.assign(site=sites.mask(rng.random(n) < 0.3))
+
+
+def prepared(data, missing):
+    roles = {"outcome": "y", "treatment": "t", "covariates": ["x"], "controls": ["site"]}
+    design = {"cluster": None, "weights": None, "also_needed": []}
+    return Preparation.of(data, **roles, **design, missing=missing)("keep")
+
+
+@pytest.mark.parametrize("count", [29, 30])
+def test_imputing_a_label_does_not_turn_a_control_into_a_fixed_effect(count):
+    sample = prepared(with_sites(count), "impute").sample
+    assert sample.n == 900 and sample.cluster is None
+
+
+@pytest.mark.parametrize("count", [30, 31])
+def test_imputation_is_advised_only_where_it_keeps_the_rows(count):
+    data = with_sites(count)
+    (warning,) = prepared(data, "drop").dropped_rows
+    keeps_rows = prepared(data, "impute").sample.n == len(data)
+    assert keeps_rows == (count == 30) == ("missing='impute'" in warning)

@@ -13,7 +13,7 @@ from cpl_lib.practice.preparing.support import held_back
 from cpl_lib.practice.search.base import Choice
 from cpl_lib.rules.classes.wording import number
 from cpl_lib.support.arrays import Array
-from cpl_lib.support.sampling import Sampled
+from cpl_lib.support.sampling import Sampled, effective_number
 
 FEW_ROWS = 50  # as an effective sample size
 FEW_DOSES = 12  # with no more distinct doses than this, a warning suggests `dose_levels`
@@ -73,8 +73,7 @@ def diagnose(choice: Choice, effective_n: float | None = None) -> Diagnostics:
 
 def effective_rows(rows: Sampled, weights: Array) -> float:
     """(Σ|w|)² / Σw², where w is the product of these weights and any survey weights."""
-    weights = weights * rows.relative_weight
-    return float(np.abs(weights).sum() ** 2 / max((weights**2).sum(), 1e-300))
+    return effective_number(np.abs(weights * rows.relative_weight))
 
 
 def check_overlap(choice: Choice, diagnostics: Diagnostics, trust_density: bool) -> list[str]:

@@ -25,6 +25,7 @@ from cpl_lib.practice.nuisances.smooth.ensemble import SmoothModel
 from cpl_lib.practice.search.base import Choice
 from cpl_lib.rules.policy import Policy
 from cpl_lib.support.arrays import Array
+from cpl_lib.support.sampling import effective_number
 from cpl_lib.support.sensitivity import Sensitivity
 from cpl_lib.support.streams import stream
 from cpl_lib.support.workers import Workers
@@ -247,8 +248,8 @@ def policy_value(
         doses=rule_doses,
         shortfall=shortfall,
         constant=constant,
-        effective_n=_effective_number(shares[0]),
-        effective_clusters=_effective_number(rows.by_cluster(shares[0])),
+        effective_n=effective_number(shares[0]),
+        effective_clusters=effective_number(rows.by_cluster(shares[0])),
     )
 
 
@@ -283,10 +284,6 @@ def _welfare(
         return balance, balance.status_quo(), 0.0
     balance = Balance(rows, doses, prior)
     return balance, *balance.estimator(doses, h)
-
-
-def _effective_number(weights: Array) -> float:
-    return float(weights.sum() ** 2 / max(weights @ weights, 1e-300))
 
 
 def _sensitivities(

@@ -20,7 +20,7 @@ from cpl_lib.tables.columns import (
     with_column,
 )
 from cpl_lib.tables.dates import as_dates
-from cpl_lib.tables.fixed_effects import EFFECT, is_fixed_effect
+from cpl_lib.tables.fixed_effects import EFFECT, MOST_INDICATORS, is_fixed_effect
 from cpl_lib.tables.labels import RARE
 from cpl_lib.tables.sample import Sample
 from cpl_lib.tables.spellings import merged
@@ -82,8 +82,8 @@ def filled(
         if name in never or not (name in of_rule or is_missing.any()):
             continue
         known = column[usable & ~is_missing]
-        if name not in of_rule and as_dates(known) is None and is_fixed_effect(known, None):
-            continue  # rows that lack the label are not one unit
+        if name not in of_rule and names_units(known):
+            continue
         value = _typical(known, is_covariate=name in of_rule)
         is_number = type(value) is float and not isinstance(column.dtype, pd.CategoricalDtype)
         if name in of_rule:
@@ -105,6 +105,12 @@ def filled(
             role = "covariates" if name in of_rule and is_common else "controls"
             names[role].append(str(indicator.name))
     return Filled(table, names["covariates"], names["controls"], tuple(fills), was_filled)
+
+
+def names_units(control: pd.Series) -> bool:
+    """Whether it is a fixed effect. That is never imputed: rows with no label are not one unit."""
+    known = control.dropna()
+    return as_dates(known) is None and is_fixed_effect(known, None)
 
 
 def reweighted(sample: Sample, everybody: Sample, is_observed: Array) -> Sample:
@@ -176,7 +182,9 @@ def _typical(known: pd.Series, is_covariate: bool) -> Any:
         return known.iloc[np.argsort(dates.to_numpy())[len(known) // 2]]
     if not is_categorical(known):
         return float(np.quantile(as_numbers(known), 0.5, method="lower"))
-    return merged(known, []).value_counts().idxmax() if is_covariate else MISSING_LABEL
+    counts = merged(known, []).value_counts()
+    has_room = np.count_nonzero(counts) < MOST_INDICATORS  # or one more label makes a fixed effect
+    return MISSING_LABEL if has_room and not is_covariate else counts.idxmax()
 
 
 def _require_free(data: pd.DataFrame, name: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpl_lib.practice.preparing.data_checks import check_determined_dose, check_dropped_rows
-from cpl_lib.practice.preparing.imputation import Filled, filled, reweighted
+from cpl_lib.practice.preparing.imputation import Filled, filled, names_units, reweighted
 from cpl_lib.practice.preparing.outliers import Outliers, without_outliers
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.errors import require_choice
@@ -99,8 +99,7 @@ class Preparation:
         is_complete = np.all([each.notna() for each in needed], axis=0)
         kept = np.flatnonzero(is_complete & self._has_weight)
         dropped = np.flatnonzero(~is_complete & self._has_weight)
-        imputable = [self._outcome, *(find_column(self.data, each) for each in self.feature_names)]
-        can_impute = imputed is None and any(each.hasnans for each in imputable)
+        can_impute = imputed is None and self._has_imputable_values
 
         adjusted_for = self.feature_names + sample.scales.implied_controls
         return Prepared(
@@ -141,6 +140,15 @@ class Preparation:
             *(find_column(self.data, name) for name in keywords["also_needed"]),
         ]
         return [each for each in columns if each is not None]
+
+    @property
+    def _has_imputable_values(self) -> bool:
+        covariates = [find_column(self.data, name) for name in self.keywords["covariates"]]
+        controls = [find_column(self.data, name) for name in self.keywords["controls"]]
+        controls = [each for each in controls if each.hasnans and not names_units(each)]
+        never = {each.name for each in self._design_columns}
+        columns = [self._outcome, *covariates, *controls]
+        return any(each.hasnans and each.name not in never for each in columns)
 
     @property
     def _has_weight(self) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cpl_lib.method.scores import Scores
+from cpl_lib.support.sampling import effective_number
 from cpl_lib.support.streams import stream
 from cpl_lib.tables.fixed_effects import EFFECT
 from cpl_lib.tables.sample import Sample
@@ -25,7 +26,7 @@ MUNDLAK_CRITICAL_VALUE = 3.0
 def effective_clusters(sample: Sample) -> float:
     """Kish's effective number, (Σ s)² / Σ s², for the clusters' total weights s."""
     sizes = sample.by_cluster(sample.relative_weight * np.ones(sample.n))
-    return float(sizes.sum() ** 2 / (sizes @ sizes))
+    return effective_number(sizes)
 
 
 def check_sampling(sample: Sample) -> list[str]:

@@ -241,12 +241,14 @@ fit
 #
 # with a centre $q_0$ and a scale $q_1$ that are fitted to the data. This function is nearly linear
 # close to $q_0$, and logarithmic far from it. The rule may not assign a dose from a long interval
-# in which no dose was observed.
+# in which no dose was observed. It must also keep each person's dose within the range that people
+# with similar covariates had.
 #
 # **Step 2. Fit an outcome model.** The estimate $\hat m(t, x)$ of the mean outcome is a weighted
 # average of two regressions. The first is built from smooth terms by forward selection, and it also
 # shows which covariates change the best dose. The second is a Gaussian process, a kernel regression
-# in which all the covariates may interact.
+# in which all the covariates may interact. With more than eight columns, a plain linear regression
+# joins the average.
 #
 # **Step 3. Score each dose.** The doubly robust score of the dose $p$ for person $i$ is the model's
 # prediction, plus a weighted residual:
@@ -491,9 +493,10 @@ losses
 # %% [markdown]
 # Two losses exceed two standard errors. On "three intervals" the mean outcome jumps at two doses,
 # and the default has about twice the lasso's regret. On "varying coefficient", many units' best
-# dose is one that no similar unit had. The default does not give such doses, and this benchmark
-# counts that caution as regret. On "15 covariates", the true response is the very quadratic in the
-# dose that the lasso assumes, and a correctly specified regression is hard to beat.
+# dose lies outside the range that similar units had. The default stays within that range unless you
+# set `extrapolate=True`, and this benchmark counts that caution as regret. On "15 covariates", the
+# true response is the very quadratic in the dose that the lasso assumes, and a correctly specified
+# regression is hard to beat.
 #
 # Beating the baselines does not make a rule good. In six of the hard cases, one dose is best for
 # everybody, and yet the default's regret is above 0.07 in five of those six. On "the dose follows

@@ -147,9 +147,10 @@ Markdown(own_data.reading_of(fit))
 #
 # `fit.tailoring_test()` tests the hypothesis that one dose is best at every value of the
 # covariates. If that is true, no rule can beat the best constant dose. So the test asks whether the
-# rules that were learned without each fold beat it on their held-out folds. It can find
-# evidence where the verdict above found none, because it is one-sided, and makes no claim about
-# the final rule.
+# rules that were learned without each fold beat that constant on their held-out folds.
+#
+# The test can reject even when the summary's interval contains zero. It is one-sided, and its
+# standard error leaves out the term for how the final rule differs from the folds' rules.
 
 # %%
 Markdown(own_data.tailoring_of(fit))
@@ -158,9 +159,12 @@ Markdown(own_data.tailoring_of(fit))
 # ## Are the comparisons credible?
 #
 # **Balance.** A column that is correlated with the dose may be a confounder. The table gives each
-# column's correlation with the dose, `before` and `after` weighting the rows by the inverse of the
-# dose's conditional density. A correlation below 0.1 after weighting is commonly taken as balanced.
-# Where a larger one remains, the estimates rely on a regression to adjust for that column.
+# column's correlation with the dose, `before` and `after` weighting. A row's weight is the
+# dose's overall density divided by its density among similar units. Unless you gave a `propensity`,
+# the weights are then adjusted to make the dose nearly uncorrelated with the predicted dose, so
+# some balance holds by construction. A correlation below 0.1 after weighting is commonly taken as
+# balanced. Where a larger one remains, the estimates rely on a regression to adjust for that
+# column.
 
 # %%
 own_data.show_balance(run, fit)  # calls fit.balance()
@@ -170,13 +174,14 @@ own_data.show_balance(run, fit)  # calls fit.balance()
 # Below, the units are ordered by the dose that their covariates and controls predict. The grey
 # points are the doses that they had, and the blue points are those that the rule gives them. An
 # orange cross marks a dose that similar units rarely had, so that its effect is an extrapolation.
+# The right panel compares the two distributions of doses, each scaled by its tallest bar.
 
 # %%
 run.show(cpl.plot_overlap(fit), alt="The observed doses of similar units, and the rule's doses.")
 
 # %% [markdown] tags=["lesson"]
-# **Job Corps.** No column has a correlation above 0.1 with the hours, even before weighting, and
-# every kind of trainee includes some who had about 960 hours. So the observed columns say little
+# **Job Corps.** Every kind of trainee includes some who had about 960 hours. No column has a
+# correlation above 0.1 with the hours, even before weighting. So the observed columns say little
 # about how long a trainee stayed. Something unobserved, such as motivation, may have decided it.
 
 # %% [markdown]
@@ -216,13 +221,15 @@ run.show(cpl.plot_overlap(fit), alt="The observed doses of similar units, and th
 # ## How to read the summary
 #
 # Some of these lines appear only when they apply. Start with "Read this first" and "Warnings",
-# which list reasons to distrust the rule.
+# which list reasons to distrust the rule. For example, *No comparison* means that some columns
+# determine the dose, and *Rare events* means that a few huge outcomes decide the result.
 #
 # **Learned rule**
 #
 # - *Goal* and *Rule* state what was optimised, and the rule that was found.
 # - *Doses* compares the rule's doses with the observed ones. *Rows* counts the rows that were used.
-# - *Doses about as good* lists the alternatives to a rule that gives everybody one dose.
+# - *Doses about as good* appears if the rule is a constant dose. It lists the other doses that
+#   have nearly the same predicted welfare.
 # - *Held back* counts the units whose dose is limited to the range that similar units had.
 # - *Imputed* and *Missing outcomes* say what was assumed about missing values.
 #
@@ -261,9 +268,9 @@ run.show(cpl.plot_overlap(fit), alt="The observed doses of similar units, and th
 # - *Floored densities* is the share of rows whose estimated propensity score was so small that it
 #   was raised to a lower bound. A large share indicates poor *overlap*: some kinds of unit rarely
 #   receive some doses.
-# - *Effective sample size* is $(\sum_i w_i)^2 / \sum_i w_i^2$, where the $w_i$ are now the weights
-#   that estimate the rule's welfare. It is roughly the number of rows whose dose was close to the
-#   rule's.
+# - *Effective sample size* is $(\sum_i v_i)^2 / \sum_i v_i^2$, where $v_i$ is row $i$'s weight in
+#   the estimate of the rule's welfare. It is roughly the number of rows whose dose was close to the
+#   rule's. With clusters, the line also applies that formula to the clusters' total weights.
 #
 # ## Who gains?
 #
@@ -296,10 +303,11 @@ run.show(
 )
 
 # %% [markdown] tags=["lesson"]
-# **Job Corps.** The three curves differ in level, and each has one broad peak. The rule's dose is
-# predicted to come within one percentage point of all three peaks, so tailoring has little to
-# offer. The summary's line "Doses about as good" gives the range of good doses for the mean over
-# all trainees: from about 500 to about 1,400 hours.
+# **Job Corps.** The three curves differ in level. Each has a broad peak, and a lower bump at long
+# spells. The rule's dose is predicted to come within one percentage point of all three peaks, so
+# tailoring has little to offer. The summary's line "Doses about as good" runs from about 500 to
+# about 1,400 hours. Its margin of 2.2 points is most of the estimated gain, so the data locate the
+# best dose only roughly.
 
 # %% [markdown]
 # ## What would a different budget achieve?
@@ -313,8 +321,11 @@ own_data.show_frontier(run, fit)  # calls cpl.plot_frontier and fit.frontier
 # The figure plots the rule's dose against each covariate, with the other covariates at their
 # medians. Each grey line is the rule refitted on a bootstrap sample of the rows. It keeps $h$, $k$
 # and the outcome model's terms fixed, so the grey lines understate the instability. Each dashed
-# line comes from repeating the whole search without one fold, so all of those can differ. Interpret
-# a feature of the rule, such as a slope, only if most of these lines share it.
+# line comes from repeating the whole search without one fold, so its $h$, $k$ and terms can all
+# differ. Interpret a feature of the rule, such as a slope, only if most of these lines share it.
+#
+# The axes are the rule's own. They omit a covariate's thin tails, where the rule is constant, and
+# they compress a long tail.
 
 # %%
 bootstrap_samples = min(resamples, 5) if quick else resamples

@@ -242,7 +242,7 @@ run.show(cpl.plot_groups(fit, "prior"), alt="Gains and hours by quartile of the 
 budgets = [budget, budget + 6]
 run.show(
     cpl.plot_frontier(fit, budgets),
-    alt="The learned rule's gain at two budgets, a little above the gain from a constant dose.",
+    alt="The learned rule's gain at two budgets, at or a little above a constant dose's gain.",
 )
 
 # %% [markdown] tags=["slide"]
@@ -381,9 +381,10 @@ decision.round(2)
 # ### A paired comparison
 #
 # Comparing two separate intervals ignores that both estimates use the same pupils. With `against`,
-# `evaluate_policy` instead takes the difference of the two rules' scores for each pupil, and gives
-# that difference its own interval. Both rules must have been chosen without those rows. So suppose
-# that the ministry surveys 400 other schools, five times as many as before.
+# `evaluate_policy` instead takes the difference of the two rules' doubly robust scores for each
+# pupil, and gives that difference its own interval. Both rules must have been chosen without using
+# the data on which they are compared. So suppose that the ministry surveys 400 other schools, five
+# times as many as before.
 
 # %%
 second_survey = draw_pupils(400, school_size, seed + 2)
@@ -395,7 +396,7 @@ paired.assign(truth=decision.truth["learned rule"] - decision.truth["draft"]).ro
 # The interval contains the true difference, and excludes zero. With the larger survey, the
 # ministry could conclude that the learned rule is better than its draft. Most of that precision
 # comes from the larger sample. Pairing helps most when the two rules give similar doses, since
-# their scores then share most of their noise.
+# their estimates then share most of their noise.
 #
 # ### What the first survey shows
 #

@@ -281,12 +281,13 @@ default_fit.curves(each_zone, list(tested_rates)).round().astype(int)
 # %% [markdown]
 # The default chose $h = 1$ here too. The table shows its regression's predicted profit for each
 # zone, at the six tested rates. From 53 to 106 kg, no zone's prediction varies by as much as ten
-# dollars, so these data say little about where each peak lies.
+# dollars, so these data say little about where each peak lies. A plug-in rule still takes each
+# zone's highest point, however little it stands out.
 
 # %% [markdown] tags=["slide: Four rules for the field"]
-# The table compares four rules, in kg per hectare. This project's *default* is a plug-in rule from
-# a flexible regression. The *tree* may group the zones, and gives each group one of the six tested
-# rates.
+# The next table compares four rules, in kg per hectare. This project's *default* is a plug-in rule
+# from a flexible regression. The *tree* may group the zones, and gives each group one of the six
+# tested rates.
 
 # %% tags=["slide"]
 rules = pd.DataFrame({"quadratic": quadratic_rule})
@@ -309,9 +310,9 @@ run.show(
 )
 
 # %% [markdown]
-# The first three rules all give the most nitrogen to the hilltop. The tree finds no distinction
-# that is worth its penalty for complexity, and gives every zone one rate. The rules agree much less
-# about the amounts: on the hilltop, they differ by more than 60 kg.
+# The first three rules all give the most nitrogen to the hilltop. They agree much less about the
+# amounts: in every zone, they differ by more than 20 kg. The tree finds no distinction that is
+# worth its penalty for complexity, and gives every zone one rate.
 #
 # The design helps to explain this. Every strip crosses all four zones, so anything that affects a
 # whole strip cancels when we compare the zones' responses. It does not cancel when we locate one
@@ -328,7 +329,7 @@ default_fit.value.round(1)
 
 # %% [markdown]
 # The columns give the estimate, its standard error and its 95% interval. Both gains have intervals
-# that contain zero, and that extend about ten dollars to either side. With only 18 clusters, even
+# that contain zero, and that extend over ten dollars to either side. With only 18 clusters, even
 # these intervals may be too narrow. The estimated gain over the best constant dose is slightly
 # negative. That can happen with held-out estimates, because a rule that has fitted the noise in
 # some strips can do worse on the others.
@@ -384,16 +385,16 @@ for ax, (title, by_block) in zip(axes, baselines.items()):
     ax.axvline(0, color="grey", linewidth=1)
     ax.errorbar(by_block.mean(), by_block.columns, xerr=critical_value * by_block.sem(), fmt="o")
     ax.set(title=title, xlabel="gain (dollars per hectare)", ylim=(3.5, -0.5))
-run.show(fig, alt="Each rule's two gains in 2001. Only one 95% interval lies above zero.")
+run.show(fig, alt="Each rule's two gains in 2001. Every 95% interval contains zero.")
 
 # %% [markdown] tags=["slide"]
 # > **Question.** Would more strips in 1999 have told us what would work in 2001?
 
 # %% [markdown]
-# Only one interval excludes zero: the default beats the best single rate of 1999. But it uses about
-# 20 kg less nitrogen overall, and that explains its gain. In the right panel no estimate is
-# positive, and the tree's is exactly zero because its rate is constant. So the harvest of 2001
-# gives no evidence that tailoring the rate helps.
+# Every interval contains zero. In the right panel no estimate is positive, and the tree's is
+# exactly zero because its rate is constant. The default has the lowest estimates, which suggests
+# that the small peaks that it followed were noise. So the harvest of 2001 gives no evidence that
+# tailoring the rate helps.
 #
 # These intervals rest on only three blocks, which share one order of the rates. They also leave out
 # variation between years. The whole field has the same weather in a given year, so for a rule that

@@ -127,6 +127,11 @@ def _why_negative(fit: PolicyFit, names: Sequence[str]) -> str:
             "The rule must also respect your budget or limits on the dose, and the status quo "
             "need not."
         )
+    if BEST_CONSTANT in names:
+        sentences.append(
+            "The best constant dose must be estimated too, and the true one is at least as good. "
+            "We subtract an allowance for that from the gain over it."
+        )
     if BEST_CONSTANT in names and np.ptp(fit.policy.doses_on(fit.sample)) == 0:
         sentences.append(
             "Here the learned rule is itself a constant dose, so at best it can equal the best "
@@ -146,10 +151,13 @@ def tailoring_of(fit: PolicyFit) -> str:
         f"The held-out gain from tailoring is {number(test.estimate, scale)}, with a standard "
         f"error of {number(test.se, scale)} ({p_value}, one-sided)."
     )
+    is_tailored = any(np.ptp(rule.unit_doses(fit.sample.x)) > 0 for rule in fit.evaluation.policies)
+    if not is_tailored:
+        result = "Every fold's rule is a constant dose, so the search found no tailoring to test."
     claim = "the best dose varies with the covariates"
     if fit.sample.scales.budget is not None:
         claim = "the budget is best spent on doses that vary with the covariates"
-    if test.p_value < TEST_LEVEL:
+    if is_tailored and test.p_value < TEST_LEVEL:
         return f"{result} At the 5% level, **{claim}**."
     largest = fit.value.high[BEST_CONSTANT]
     bound = (

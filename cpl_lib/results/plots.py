@@ -163,11 +163,13 @@ def plot_overlap(fit: PolicyFit) -> Figure:
     ax.set(xlabel="percentile of the predicted dose", ylabel=literal(axis.name))
 
     edges = axis.from_unit(np.linspace(-0.02, 1.02, 27))
-    shares = sample.relative_weight * np.ones(sample.n) / sample.n
-    style: dict[str, Any] = {"weights": shares, "orientation": "horizontal"}
-    margin.hist(observed, edges, color=GREY, alpha=0.4, **style)
-    margin.hist(given, edges, color=BLUE, histtype="step", **style)
-    margin.set(xlabel="share of units", ylim=edges[[0, -1]])
+    of_observed, _ = np.histogram(observed, edges, weights=sample.survey_weight)
+    of_given, _ = np.histogram(given, edges, weights=sample.survey_weight)
+    # Each has its own scale, since a constant rule's one bar would dwarf the observed doses.
+    style: dict[str, Any] = {"edges": edges, "orientation": "horizontal"}
+    margin.stairs(of_observed / of_observed.max(), color=GREY, alpha=0.4, fill=True, **style)
+    margin.stairs(of_given / of_given.max(), color=BLUE, **style)
+    margin.set(xlabel="relative frequency", xticks=[], ylim=edges[[0, -1]])
     figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9, markerscale=2)
     return figure
 

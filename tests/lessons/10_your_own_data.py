@@ -5,7 +5,7 @@ import pandas as pd
 
 from cpl_lib.app import own_data
 from cpl_lib.practice.search.adaptive.criterion import CORRECTION_CRITICAL_VALUE
-from cpl_lib.results.curves import nearly_best_doses
+from cpl_lib.results.curves import nearly_best_doses, nearly_best_margin
 
 STATUS_QUO, CONSTANT = "gain over the status quo", "gain over the best constant dose"
 
@@ -35,6 +35,7 @@ def there_is_no_evidence_for_tailoring_and_the_negative_gain_is_explained(fit):
     assert fit.value.estimate[CONSTANT] < 0 < fit.value.high[CONSTANT]
     said = own_data.reading_of(fit)
     assert "**no evidence**" in said and "Why a gain can be negative" in said
+    assert "Every fold's rule is a constant dose" in own_data.tailoring_of(fit)
 
 
 def the_default_is_a_plug_in_rule_valued_at_a_small_bandwidth(fit):
@@ -60,6 +61,7 @@ def the_rules_dose_is_near_the_peak_of_each_predicted_curve(fit):
     peaks = curves.max(axis=1)
     assert np.ptp(peaks) > 5 and (peaks - curves[960] < 1).all()
     np.testing.assert_array_equal(np.round(nearly_best_doses(fit), -2), [[500, 1400]])
+    assert round(nearly_best_margin(fit), 1) == 2.2
 
 
 def the_refits_are_flat_but_their_level_varies(stability, fit):

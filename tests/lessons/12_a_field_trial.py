@@ -38,32 +38,34 @@ def the_default_is_a_plug_in_rule_from_nearly_flat_curves(default_fit, each_zone
     assert default_fit.h == 1 and (np.ptp(curves.to_numpy(), axis=1) < 10).all()
 
 
+def the_default_takes_each_zones_highest_point(default_fit, field):
+    curves = default_fit.curves(field, list(np.linspace(0, field.nitrogen.max(), 41)))
+    best = curves.groupby(field.zone.to_numpy()).mean().idxmax(axis=1)
+    np.testing.assert_allclose(default_fit.predict(field), best[field.zone], atol=1)
+
+
 def the_rules_agree_on_the_hilltop_but_not_on_the_amounts(rules):
     tailored = rules.drop(columns="tree")
     assert (tailored.loc["hilltop"] > tailored.drop("hilltop").max()).all()
     assert rules.tree.nunique() == 1
-    assert np.ptp(rules.loc["hilltop"]) > 60
+    assert (np.ptp(tailored.to_numpy(), axis=1) > 20).all()
 
 
 def there_is_no_evidence_of_a_gain_in_1999(default_fit):
     gains = default_fit.value.iloc[1:]
     assert (gains.low < 0).all() and (gains.high > 0).all()
-    assert (gains.high - gains.estimate).between(8, 12).all()
+    assert (gains.high - gains.estimate).between(10, 14).all()
     assert round(gains.estimate["gain over the best constant dose"]) == -2
 
 
-def only_the_default_gains_in_2001(over_single_rate, critical_value, field_2001):
+def no_rule_gains_in_2001(over_single_rate, critical_value, field_2001):
     assert round(field_2001.nitrogen.max()) == 125 and over_single_rate.shape == (3, 4)
-    excludes_zero = over_single_rate.mean().abs() > critical_value * over_single_rate.sem()
-    assert list(excludes_zero.index[excludes_zero]) == ["default"]
-    assert over_single_rate.default.mean() > 0
+    assert (over_single_rate.mean().abs() < critical_value * over_single_rate.sem()).all()
+    assert over_single_rate.mean().idxmin() == "default"
 
 
-def that_gain_comes_from_less_nitrogen_and_not_from_tailoring(
-    over_own_mean, critical_value, rules, zone_shares, single_rate
-):
-    assert round(single_rate - rules.default @ zone_shares, -1) == 20
-    assert np.allclose(over_own_mean.tree, 0)
+def tailoring_does_not_help_in_2001(over_own_mean, critical_value):
+    assert np.allclose(over_own_mean.tree, 0) and over_own_mean.mean().idxmin() == "default"
     tailored = over_own_mean.drop(columns="tree")
     assert tailored.mean().between(-critical_value * tailored.sem(), 0).all()
 

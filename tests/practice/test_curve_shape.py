@@ -1,5 +1,7 @@
 """The outcome model invents no structure, and is not misled by weak confounders or rare events."""
 
+from dataclasses import replace
+
 import cases
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ from cpl_lib.practice.nuisances.smooth.dose_bases import DoseBases
 from cpl_lib.practice.nuisances.smooth.evidence import Regression, log_evidence
 from cpl_lib.practice.nuisances.smooth.rare_events import Split, fit_risks
 from cpl_lib.practice.nuisances.smooth.surface import Design
+from cpl_lib.practice.search.adaptive.rules import Candidate, fit_rules
 
 ARMS = np.array([0, 0.05, 0.1, 0.3, 0.45, 0.8, 1])
 FINE = np.linspace(0, 1, 201)
@@ -147,3 +150,20 @@ def test_the_summary_opens_with_rare_events_that_leave_the_gain_open():
     assert fit.value.low["gain over the status quo"] < 0
     title, first, *_ = repr(fit).splitlines()
     assert title == "Read this first" and "Rare events  Only 8 rare outcomes" in first
+
+
+def test_each_label_gets_the_highest_of_its_peaks_although_its_rows_differ():
+    rng = np.random.default_rng(0)
+    n = 400
+    zones = rng.choice(list("abcd"), n)
+    data = pd.DataFrame({"zone": zones, "t": rng.random(n), "y": rng.normal(size=n)})
+    roles = {"outcome": "y", "treatment": "t", "covariates": ["zone"]}
+    fit = cpl.learn_policy(data, **roles, evaluation_folds=0, n_jobs=1, progress=False)
+
+    bumpy = rng.normal(size=fit.choice.scores.curves.shape)
+    scores = replace(fit.choice.scores, curves=bumpy)
+    plug_in = Candidate(0, 1.0, 1)
+    rule = fit_rules(scores, [cpl.Additive()], [plug_in], fit.settings)[plug_in].policy
+    of_labels = pd.DataFrame(bumpy).groupby(zones).transform("mean").to_numpy()
+    best = of_labels.argmax(axis=1) / (bumpy.shape[1] - 1)
+    np.testing.assert_allclose(rule.doses_on(scores), best, atol=0.005)

@@ -92,7 +92,8 @@ def plot_comparison(table: pd.DataFrame) -> Figure:
             mean, error = rows[name].clip(FLOOR), 2 * rows[f"{name}_se"]
             bars = [np.minimum(error, mean - FLOOR), error]
             ax.errorbar(mean, rows.index, xerr=bars, fmt=mark, ms=5, color=colour, label=label)
-        ax.plot(rows.constant.clip(FLOOR), rows.index, "|", color=GREY, label="best constant dose")
+        constant = rows.constant.clip(FLOOR)
+        ax.plot(constant, rows.index, "|", ms=11, color=GREY, zorder=3, label="best constant dose")
         ax.set(xscale="log", title=half.capitalize())
         ax.grid(axis="y", color="#eeeeee")
     axes[-1].set_xlabel("mean regret, relative to the status quo (lower is better)")

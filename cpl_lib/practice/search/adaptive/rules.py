@@ -14,10 +14,11 @@ from cpl_lib.practice.search.settings import Settings
 from cpl_lib.rules.classes.base import PolicyClass
 from cpl_lib.rules.policy import Policy
 from cpl_lib.rules.solvers.search import Maximiser, Solution
-from cpl_lib.rules.solvers.table import COVARIATE_BITS, SCORE_BITS, Table
-from cpl_lib.support.arrays import snap
+from cpl_lib.rules.solvers.table import COVARIATE_BITS, SCORE_BITS, Table, distinct_rows
+from cpl_lib.support.arrays import Array, snap
 from cpl_lib.tables.unit_limits import feasible
 
+MOST_CELLS = 32  # distinct rows of covariates, for each to start from its own best dose
 FIRST_STEP = 0.1  # of a local optimisation, as a share of the dose's range
 # Multiples of the user's effort. These scores are smooth in the dose, so they need fewer random
 # starts than the paper's do. At h < 1 the optimiser only refines the previous bandwidth's rule.
@@ -110,13 +111,14 @@ def _plug_in_rules(
     if policy_class.jumps:
         return maximiser(table)
 
-    best_doses = CURVE_DOSES[table.values.argmax(axis=1)]
+    values = _pooled_within_cells(table)
+    best_doses = CURVE_DOSES[values.argmax(axis=1)]
     dose = scores.scales.treatment
     if dose.only:
         # One dose level fills several columns of the table, and argmax finds the first of them.
         best_doses = dose.nearest_allowed(best_doses, unit=True)
     best_doses = feasible(best_doses, scores)
-    stakes = (np.ptp(table.values, axis=1) + 1e-6).astype(float)
+    stakes = (np.ptp(values, axis=1) + 1e-6).astype(float)
     best_constant = CURVE_DOSES[[table.values.sum(axis=0, dtype=float).argmax()]]
 
     starts = []
@@ -128,6 +130,19 @@ def _plug_in_rules(
         if theta is not None:
             starts.append(Solution(snap(theta, COVARIATE_BITS), 0.0, 0))
     return maximiser(table, near=starts)
+
+
+def _pooled_within_cells(table: Table) -> Array:
+    """The scores, averaged over rows with equal covariates, if those form only a few cells.
+
+    A class with a parameter for each cell then starts at its exact maximum. The mean of the rows'
+    own best doses could lie on a lower peak.
+    """
+    _, cell = distinct_rows(table.x.T)
+    if cell.max() >= MOST_CELLS:
+        return table.values
+    means = [table.values[cell == each].mean(axis=0) for each in range(cell.max() + 1)]
+    return np.array(means)[cell]
 
 
 def _score_table(scores: DoublyRobustScores, h: float) -> Table:

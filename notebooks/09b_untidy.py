@@ -319,7 +319,7 @@ shortfall.round(3)
 # contradict the model, as they may if you supply a poor `outcome_model` of your own.
 #
 # The simulation study below does not record $h$. So we separately fitted one replication of each of
-# its designs that has at most 10,000 rows. The default chose $h = 1$ in 40 of those 44. That takes
+# its designs that has at most 10,000 rows. The default chose $h = 1$ in 42 of those 44. That takes
 # over a minute, so this notebook does not repeat it, but you can:
 #
 # ```python

@@ -8,7 +8,7 @@ from solver import timed
 
 import cpl_lib as cpl
 from cpl_lib.simulation import untidy
-from cpl_lib.simulation.untidy import parts, rivals
+from cpl_lib.simulation.untidy import literature, parts, rivals
 from cpl_lib.simulation.untidy.design import Design
 
 WIDE = Design(
@@ -34,6 +34,17 @@ def rival() -> pd.DataFrame:
             found.append((name, n, ours, timed(rivals.learn, "support vectors", data, 0)[1]))
     table = pd.DataFrame(found, columns=["design", "rows", "ours, s", "rival, s"])
     return table[table.rows > 300].round(1)
+
+
+def published_designs() -> pd.DataFrame:
+    """The mean time on the literature's designs: ours with the value, and the stacked rival's."""
+    samples = [design.draw(0) for design in literature.DESIGNS]
+    _seconds(samples[0], n_jobs=1)  # loads the compiled code
+    times = {
+        "ours, s": [_seconds(data, n_jobs=1) for data in samples],
+        "stack, s": [timed(rivals.learn, "stack", data, 0)[1] for data in samples],
+    }
+    return pd.DataFrame(times).agg(["mean"]).round(1)
 
 
 def wide() -> pd.DataFrame:

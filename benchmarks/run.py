@@ -22,6 +22,7 @@ PARTS = {
         scale.cores,
         scale.rows,
         default.rival,
+        default.published_designs,
         default.wide,
         hints.hints,
         scale.million,

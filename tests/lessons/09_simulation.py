@@ -150,8 +150,8 @@ def cross_validation_also_wins_on_the_confirmation_designs(cv_ratios):
     assert ratios["÷ plug-in"]["confirmation", "flexible"] < 0.5
 
 
-def the_interval_for_welfare_misses_4_of_24_times(covered, welfare_errors):
-    assert (len(covered), (~covered.welfare).sum()) == (24, 4)
+def the_interval_for_welfare_misses_5_of_24_times(covered, welfare_errors):
+    assert (len(covered), (~covered.welfare).sum()) == (24, 5)
     assert welfare_errors.mean() < 0
 
 

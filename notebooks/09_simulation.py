@@ -474,9 +474,10 @@ print(f"Mean error of estimated welfare: {welfare_errors.mean():.3f} ({welfare_e
 (100 * covered.mean()).round().astype(int).to_frame("coverage (%)")
 
 # %% [markdown]
-# The interval for welfare misses in 5 of the 24 replications, and the estimate is too low on
-# average. So it may be biased downward here, although 24 replications are too few to be sure.
-# [Notebook 9b](09b_untidy.ipynb) tests these intervals on many more replications.
+# The interval for welfare misses in 5 of the 24 replications, where 95% coverage would give about
+# one miss. The estimate is also too low on average, by over two Monte Carlo standard errors. So it
+# appears to be biased downward on these designs. [Notebook 9b](09b_untidy.ipynb) tests these
+# intervals on many more replications.
 #
 # ## Study 2: testing the theorems
 #

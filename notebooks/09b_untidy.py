@@ -247,8 +247,9 @@ fit
 # **Step 2. Fit an outcome model.** The estimate $\hat m(t, x)$ of the mean outcome is a weighted
 # average of two regressions. The first is built from smooth terms by forward selection, and it also
 # shows which covariates change the best dose. The second is a Gaussian process, a kernel regression
-# in which all the covariates may interact. With more than eight columns, a plain linear regression
-# joins the average.
+# in which all the covariates may interact. With more than eight covariates and controls, the
+# average includes a third regression. It has those variables, a quadratic in the dose, and the dose
+# times each covariate.
 #
 # **Step 3. Score each dose.** The doubly robust score of the dose $p$ for person $i$ is the model's
 # prediction, plus a weighted residual:

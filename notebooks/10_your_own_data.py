@@ -303,10 +303,11 @@ run.show(
 )
 
 # %% [markdown] tags=["lesson"]
-# **Job Corps.** The three curves differ in level. Each has a broad peak, and a lower bump at long
-# spells. The rule's dose is predicted to come within one percentage point of all three peaks, so
-# tailoring has little to offer. The summary's line "Doses about as good" runs from about 500 to
-# about 1,400 hours. Its margin of 2.2 points is most of the estimated gain, so the data locate the
+# **Job Corps.** The three curves differ in level. Each has a broad peak, and a second, lower peak
+# at much longer spells of training. The rule's dose is predicted to come within one percentage
+# point of all three peaks, so tailoring has little to offer. The summary's line "Doses about as
+# good" runs from about 500 to about 1,400 hours. Those doses are predicted to lose at most 2.2
+# percentage points. That is most of the rule's gain over the status quo, so the data locate the
 # best dose only roughly.
 
 # %% [markdown]
@@ -324,8 +325,8 @@ own_data.show_frontier(run, fit)  # calls cpl.plot_frontier and fit.frontier
 # line comes from repeating the whole search without one fold, so its $h$, $k$ and terms can all
 # differ. Interpret a feature of the rule, such as a slope, only if most of these lines share it.
 #
-# The axes are the rule's own. They omit a covariate's thin tails, where the rule is constant, and
-# they compress a long tail.
+# Each horizontal axis leaves out the covariate's most extreme values, where the rule's dose no
+# longer changes. A very skewed covariate is drawn on a roughly logarithmic scale.
 
 # %%
 bootstrap_samples = min(resamples, 5) if quick else resamples

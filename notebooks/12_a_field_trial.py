@@ -332,7 +332,8 @@ default_fit.value.round(1)
 # that contain zero, and that extend over ten dollars to either side. With only 18 clusters, even
 # these intervals may be too narrow. The estimated gain over the best constant dose is slightly
 # negative. That can happen with held-out estimates, because a rule that has fitted the noise in
-# some strips can do worse on the others.
+# some strips can do worse on the others. The estimate also subtracts a bias correction for having
+# to estimate the best constant dose.
 #
 # ### A test on the harvest of 2001
 #
@@ -392,9 +393,9 @@ run.show(fig, alt="Each rule's two gains in 2001. Every 95% interval contains ze
 
 # %% [markdown]
 # Every interval contains zero. In the right panel no estimate is positive, and the tree's is
-# exactly zero because its rate is constant. The default has the lowest estimates, which suggests
-# that the small peaks that it followed were noise. So the harvest of 2001 gives no evidence that
-# tailoring the rate helps.
+# exactly zero because its rate is constant. The default has the lowest estimates, as we might
+# expect if it had fitted noise in 1999, but its intervals are too wide to show that. So the harvest
+# of 2001 gives no evidence that tailoring the rate helps.
 #
 # These intervals rest on only three blocks, which share one order of the rates. They also leave out
 # variation between years. The whole field has the same weather in a given year, so for a rule that

@@ -129,8 +129,8 @@ def _why_negative(fit: PolicyFit, names: Sequence[str]) -> str:
         )
     if BEST_CONSTANT in names:
         sentences.append(
-            "The best constant dose must be estimated too, and the true one is at least as good. "
-            "We subtract an allowance for that from the gain over it."
+            "We compare the rule with an estimate of the best constant dose, which may be worse "
+            "than the true best. That would overstate the gain, so we subtract a bias correction."
         )
     if BEST_CONSTANT in names and np.ptp(fit.policy.doses_on(fit.sample)) == 0:
         sentences.append(
@@ -152,19 +152,21 @@ def tailoring_of(fit: PolicyFit) -> str:
         f"error of {number(test.se, scale)} ({p_value}, one-sided)."
     )
     is_tailored = any(np.ptp(rule.unit_doses(fit.sample.x)) > 0 for rule in fit.evaluation.policies)
-    if not is_tailored:
-        result = "Every fold's rule is a constant dose, so the search found no tailoring to test."
     claim = "the best dose varies with the covariates"
     if fit.sample.scales.budget is not None:
         claim = "the budget is best spent on doses that vary with the covariates"
-    if is_tailored and test.p_value < TEST_LEVEL:
+    if not is_tailored:
+        lead = "Every fold's rule is a constant dose, so"
+    elif test.p_value < TEST_LEVEL:
         return f"{result} At the 5% level, **{claim}**."
+    else:
+        lead = f"{result} At the 5% level,"
     largest = fit.value.high[BEST_CONSTANT]
     bound = (
         "rules out any gain" if largest <= 0 else f"rules out gains above {number(largest, scale)}"
     )
     return (
-        f"{result} At the 5% level, there is **no evidence** that {claim}. For this rule, the 95% "
+        f"{lead} there is **no evidence** that {claim}. For this rule, the 95% "
         f"interval in the summary {bound} over the best constant dose. A rule that was learned "
         "from more data could still gain more."
     )

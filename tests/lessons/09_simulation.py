@@ -152,7 +152,7 @@ def cross_validation_also_wins_on_the_confirmation_designs(cv_ratios):
 
 def the_interval_for_welfare_misses_5_of_24_times(covered, welfare_errors):
     assert (len(covered), (~covered.welfare).sum()) == (24, 5)
-    assert welfare_errors.mean() < 0
+    assert welfare_errors.mean() < -2 * welfare_errors.sem()
 
 
 def the_responses_peak_at_the_stated_doses_and_are_zero_at_both_ends():

@@ -8,6 +8,7 @@ Two facts hold for the true f(t | x), with the dose on [0, 1]:
    histogram of the doses, which ignores the covariates.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -106,4 +107,4 @@ def _normal_log_likelihood(t: Array, sample: Sample) -> float:
     """The mean log density of a linear regression of the dose on z, with normal errors."""
     regressors = np.column_stack([np.ones(sample.n), sample.z])
     residuals = t - regressors @ np.linalg.lstsq(regressors, t)[0]
-    return float(-0.5 * np.log(2 * np.pi * np.e * max(residuals.var(), 1e-12)))
+    return float(-0.5 * np.log(2 * np.pi * math.e * max(residuals.var(), 1e-12)))

@@ -5,6 +5,7 @@ The score s(x) = 1/2 + β'(x - 1/2) / Σ|β| lies in [0, 1]. With m segments, th
     θ = (β, the m - 1 inner knots in any order, the m + 1 heights of g)
 """
 
+import math
 from abc import abstractmethod
 from typing import ClassVar
 
@@ -98,7 +99,7 @@ def sign_pattern_bound(parameters: int, polynomials: int, degree: int) -> int:
 
     It holds when s polynomials of degree D in W parameters decide if a point is in the subgraph.
     """
-    n, growth = parameters, 2 * np.e * polynomials * degree / parameters
+    n, growth = parameters, 2 * math.e * polynomials * degree / parameters
     while n <= parameters * np.log2(growth * (n + 1)):
         n += 1
     return n

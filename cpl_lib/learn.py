@@ -86,7 +86,8 @@ def learn_policy(
     data : DataFrame
         One row for each unit. A polars or pyarrow table works too.
     outcome, treatment : str
-        The names of the outcome's column and the dose's column.
+        The names of the outcome's column and the dose's column. The outcome may be yes/no or
+        true/false, in which case yes and true count as 1.
     covariates : list of str
         The columns that the rule may use.
     controls : list of str, optional
@@ -366,7 +367,9 @@ class _Pipeline:
         names = self.preparation.feature_names + sample.scales.implied_controls
         columns = [find_column(table, name).iloc[sample.rows] for name in names]
         distinct = {column.name: column for column in columns}
-        return pd.concat(distinct.values(), axis=1)
+        features = pd.concat(distinct.values(), axis=1)
+        features.attrs = table.attrs
+        return features
 
 
 def _keywords() -> list[str]:

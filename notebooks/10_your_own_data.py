@@ -34,7 +34,7 @@
 quick = False
 seed = 0
 file = None
-outcome = None  # the column to maximise
+outcome = None  # the column to maximise, unless settings has {"minimise": True}
 treatment = None  # the column of doses
 covariates = []  # the rule may depend on these
 controls = []  # these only adjust for confounding
@@ -104,25 +104,22 @@ classes = own_data.make_classes(policy_class, class_options)
 fit = cpl.learn_policy(data, **roles, policy_class=classes, **options)
 fit
 
+# %% tags=["hide-input"]
+own_data.show_exact_rule(fit)  # fit.policy.text(), if the rule above is only a summary
+
 # %% [markdown]
 # ## Is the rule an improvement?
 #
 # The method returns a rule even when no rule can help, so we compare it with two baselines. Write
-# $W(t)$ for the welfare of giving every unit the same dose $t$. The *gain over the status quo* is
-#
-# $$
-# W(\pi) - \mathbb{E}[Y],
-# $$
-#
-# and the *gain over the best constant dose* is
-#
-# $$
-# W(\pi) - \max_t W(t).
-# $$
-#
-# The second gain measures the value of *tailoring*, that is, of giving different doses to different
-# units. If the outcome is to be minimised, the best constant dose minimises $W(t)$ and both signs
-# are reversed. A positive gain therefore always favours the rule.
+# $W_0$ for the welfare of the status quo, and $W(t)$ for the welfare of giving every unit the same
+# dose $t$.
+
+# %% tags=["hide-input"]
+Markdown(own_data.gain_formulas(fit))
+
+# %% [markdown]
+# A positive gain favours the rule. The second gain measures the value of *tailoring*, that is, of
+# giving different doses to different units.
 #
 # A rule looks too good on the rows that chose it, so both gains are estimated on *held-out* rows.
 # The rows are split at random into *folds*, three by default. For each fold, we learn a rule afresh
@@ -227,6 +224,8 @@ run.show(cpl.plot_overlap(fit), alt="The observed doses of similar units, and th
 # **Learned rule**
 #
 # - *Goal* and *Rule* state what was optimised, and the rule that was found.
+# - *Outcome* says what numbers an outcome's words, such as yes and no, count as. *Variable labels*
+#   repeats the data file's descriptions of its columns.
 # - *Doses* compares the rule's doses with the observed ones. *Rows* counts the rows that were used.
 # - *Doses about as good* appears if the rule is a constant dose. It lists the other doses that
 #   have nearly the same predicted welfare.
@@ -293,8 +292,10 @@ own_data.show_groups(run, fit)  # calls cpl.plot_groups; fit.groups(column) give
 # Each panel below shows the outcome model's prediction at every dose, for one typical unit. The
 # vertical line is the rule's dose, and the shaded doses are predicted to be nearly as good as the
 # best. A wide shaded region means that the exact dose matters little. The ticks along the bottom
-# mark the doses that similar units received. Where there are few of those, the curve is dotted, and
-# the prediction is an extrapolation.
+# mark the doses that similar units received.
+
+# %% tags=["hide-input"]
+Markdown(own_data.key_to_curves(fit))
 
 # %%
 run.show(
@@ -310,10 +311,10 @@ run.show(
 # percentage points. That is most of the rule's gain over the status quo, so the data locate the
 # best dose only roughly.
 
-# %% [markdown]
+# %% [markdown] tags=["budget"]
 # ## What would a different budget achieve?
 
-# %%
+# %% tags=["budget"]
 own_data.show_frontier(run, fit)  # calls cpl.plot_frontier and fit.frontier
 
 # %% [markdown]
@@ -345,7 +346,8 @@ run.show(stability, alt="The learned rule along each covariate, and its refits o
 # welfare on the rows that it was fitted to. This estimate is optimistic, especially for a large $k$
 # and a small $h$, where the rule can fit noise. The right panel shows the *penalised welfare* $Q$,
 # which corrects for that optimism. Under cross-validation, $Q$ is computed from held-out rows. The
-# star marks the chosen pair. If its neighbours have nearly the same $Q$, the choice matters little.
+# lighter colours are better, and the star marks the chosen pair. If its neighbours have nearly the
+# same $Q$, the choice matters little.
 
 # %%
 run.save(fit.grid, "grid.csv")

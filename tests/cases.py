@@ -121,3 +121,12 @@ def top_coded_age(seed=3, n=500):
     return pd.DataFrame(
         {"x": x, "t": t, "y": y, "age": pd.Series(age, dtype=object).replace(89, "89+")}
     )
+
+
+def relapses(seed=0, n=1500):
+    """Severity has one decimal, so a rounded threshold can land on a value that rows have."""
+    rng = np.random.default_rng(seed)
+    severity, t = rng.uniform(0, 10, n).round(1), rng.uniform(0, 40, n).round()
+    chance = 1 / (1 + np.exp(2.2 - 0.006 * (t - 5 - 3 * severity) ** 2))
+    y = np.where(rng.uniform(size=n) < chance, "yes", "no")
+    return pd.DataFrame({"severity": severity, "z": rng.normal(size=n), "t": t, "y": y})

@@ -14,14 +14,24 @@ import pandas as pd
 from cpl_lib.support.errors import InputError, brief
 
 FORMULA = re.compile(r"(?!-\d+(\.\d+)?$)[-=+@\t\r]")
+EXCEL_ESCAPE = re.compile(
+    r"_(?=x[0-9A-Fa-f]{4}_)"
+)  # in a workbook, _x0041_ stands for the letter A
 EXCEL_ROWS, EXCEL_DIGITS = 2**20 - 1, 15
 
 
-def dose_table(doses: np.ndarray, ids: pd.Series | None) -> pd.DataFrame:
-    """The headers are ours, so no name of the user's can reach a spreadsheet as a formula."""
-    table = pd.DataFrame({"row": np.arange(1, len(doses) + 1), "recommended_dose": doses})
+def dose_table(doses: np.ndarray, ids: pd.Series | None, rows: np.ndarray) -> pd.DataFrame:
+    """A line for every row of the input, so that the table can be pasted beside it.
+
+    `rows` numbers the rows that were read, from 1. The others get an empty line. The headers are
+    ours, so no name of the user's can reach a spreadsheet as a formula.
+    """
+    every_row = np.arange(1, rows.max(initial=0) + 1)
+    doses_by_row = pd.Series(doses, rows).reindex(every_row).to_numpy()
+    table = pd.DataFrame({"row": every_row, "recommended_dose": doses_by_row})
     if ids is not None:
-        ids = ids.reset_index(drop=True)
+        ids = ids.convert_dtypes() if ids.dtype.kind in "iub" else ids  # so a gap rounds nothing
+        ids = ids.set_axis(rows).reindex(every_row).reset_index(drop=True)
         if ids.dtype.kind == "f" and (ids.dropna() % 1 == 0).all() and ids.abs().max() < 2**63:
             ids = ids.astype("Int64")  # Stata and SPSS store whole numbers as floats
         table.insert(1, "id", ids if ids.dtype.kind in "iuf" else _as_text(ids))
@@ -68,7 +78,7 @@ def _as_excel(table: pd.DataFrame) -> bytes:
     def cell(value: Any) -> Any:
         if not isinstance(value, str):
             return None if pd.isna(value) else value
-        text = WriteOnlyCell(sheet, value)
+        text = WriteOnlyCell(sheet, EXCEL_ESCAPE.sub("_x005F_", value))
         text.data_type, text.number_format = "s", "@"  # never a formula, an error or a number
         return text
 
@@ -82,6 +92,8 @@ def _as_stata(table: pd.DataFrame) -> bytes:
     table, content = _long_as_text(table), io.BytesIO()
     if "id" in table and table.id.dtype.kind != "f":  # a float holds what Stata's integers cannot
         table = table.assign(id=table.id.fillna("") if table.id.dtype == object else 1.0 * table.id)
+    for name in table.columns[table.dtypes.map(pd.api.types.is_string_dtype)]:
+        table = table.fillna({name: ""})
     table.to_stata(content, write_index=False, version=118)
     return content.getvalue()
 
@@ -94,6 +106,15 @@ WRITERS: dict[str, Callable[[pd.DataFrame], bytes]] = {
     **dict.fromkeys([".parquet", ".pq"], lambda table: table.to_parquet(index=False)),
 }
 TYPED = [".xlsx", ".dta", ".parquet", ".pq"]
+
+
+# A file with one of these endings is not text, so no command may write text under such a name.
+NOT_TEXT = [*TYPED, ".xls", ".xlsm", ".ods", ".sav", ".sas7bdat", ".xpt", ".rds", ".rda", ".rdata"]
+
+
+def require_text_name(path: Path) -> None:
+    if path.suffix.lower() in NOT_TEXT:
+        raise InputError(f"{path.name}: this command writes CSV text. End --out with .csv.")
 
 
 def writer_of(path: Path) -> Callable[[pd.DataFrame], bytes]:

@@ -21,6 +21,7 @@ from cpl_lib.tables.columns import (
     missing_words,
 )
 from cpl_lib.tables.reading.files import read_table
+from cpl_lib.tables.reading.numbering import numbered, row_numbers
 from cpl_lib.tables.reading.values import MISSING
 from cpl_lib.tables.spellings import plain
 from cpl_lib.tables.unit_limits import has_no_dose, read_limits
@@ -43,14 +44,19 @@ def apply(
     text += [id_column] if id_column and plain(id_column) not in map(plain, axes) else []
     with warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("always", UserWarning)
-        data = read_table(file, **{**reading, "text_columns": text})
+        data = numbered(read_table(file, **{**reading, "text_columns": text}))
         ids = None if id_column is None else find_column(data, id_column)
         said = lost_words(find_column(data, name) for name in axes)
         for name in labelled:
             column = find_column(data, name)
             data[column.name] = _as_labels(column, axes[name], said)
         doses = doses_for(rule, data)
-    table = dose_files.dose_table(doses, ids)
+    table = dose_files.dose_table(doses, ids, row_numbers(data))
+    if skipped := len(table) - len(data):
+        said.append(
+            f"{skipped:,} of the file's rows are blank or were left out. Each has a line with no "
+            "dose, so that the output lines up with the file."
+        )
     if out.suffix.lower() not in dose_files.TYPED and any(
         map(dose_files.is_formula, table.get("id", []))
     ):

@@ -29,6 +29,10 @@ SCREEN_DPI = 100
 PRINT_DPI = {"png": 300, "pdf": 150}  # in a PDF, only smooth fields of colour are pixels
 SYNTHETIC = "Synthetic data"
 QUICK_DRAWS, QUICK_K = 4, 3
+QUICK_NOTEBOOK = """**Quick run.** The search is smaller than the parameters ask for, so treat the
+    results as a first look. Numbers that the text quotes are from a full run."""
+QUICK_REPORT = """**Quick run.** The search was smaller than usual, so the rule and the verdicts
+    below are provisional. Run the command again without `--quick` before you rely on them."""
 STYLE = {  # so that a figure drawn in a cell matches the library's
     "figure.figsize": (6.4, 3.4),
     "figure.constrained_layout.use": True,
@@ -57,8 +61,7 @@ class Run:
         self.workers = Workers(n_jobs, places.cache(places.output()), scheduler=scheduler)
         self.synthetic = SYNTHETIC if simulated else ""  # what to stamp on figures
         if quick:
-            say("""**Quick run.** The search is smaller than the parameters ask for, so treat the
-                results as a first look. Numbers that the text quotes are from a full run.""")
+            say(QUICK_REPORT if os.environ.get("CPL_COMMAND") == "learn" else QUICK_NOTEBOOK)
 
     @property
     def gives_verdicts(self) -> bool:

@@ -69,7 +69,11 @@ def require_free(paths: Iterable[Path]) -> None:
 
 
 def is_free(path: Path) -> bool:
-    return not path.exists() or os.environ.get("CPL_OVERWRITE") == "1" or is_ours(path)
+    return not path.exists() or may_overwrite() or is_ours(path)
+
+
+def may_overwrite() -> bool:
+    return os.environ.get("CPL_OVERWRITE") == "1"
 
 
 def is_ours(path: Path) -> bool:

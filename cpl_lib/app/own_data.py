@@ -19,13 +19,16 @@ from cpl_lib.practice.inference.design_checks import one_sided_p_value
 from cpl_lib.practice.inference.value import ROWS
 from cpl_lib.results.caveats import with_interval
 from cpl_lib.results.fit import PolicyFit
+from cpl_lib.results.layout import Line, Section, as_html
 from cpl_lib.results.question_plots import leading, plot_frontier, plot_groups
 from cpl_lib.rules.classes import CLASSES
 from cpl_lib.rules.classes.base import PolicyClass
 from cpl_lib.rules.classes.wording import number
+from cpl_lib.rules.text import is_summary, rule_parts
 from cpl_lib.support.errors import InputError, require_choice, require_names
-from cpl_lib.tables.columns import find_column
+from cpl_lib.tables.columns import VARIABLE_LABELS, find_column
 from cpl_lib.tables.reading.files import NOTES, ReadingWarning, read_table
+from cpl_lib.tables.reading.numbering import numbered, row_numbers
 from cpl_lib.tables.sample import as_list
 from cpl_lib.tables.spellings import SpellingWarning
 
@@ -44,7 +47,7 @@ def read(file: str | Path, options: Mapping[str, Any]) -> pd.DataFrame:
     for note in data.attrs.get(NOTES, []):
         _notice(note)
     _tell(data.attrs.get(NOTES, []))
-    return data
+    return numbered(data)
 
 
 def _notice(words: str) -> None:
@@ -70,6 +73,47 @@ def make_classes(
     if names is None and not options:
         return None
     return [make_class(name, options) for name in as_list(names or "Separable")]
+
+
+def show_exact_rule(fit: PolicyFit) -> None:
+    """Shows the whole rule, if the fit's summary has only a summary of it."""
+    if not is_summary(fit.policy):
+        return
+    say("""The line "Rule" above is only a summary. The doses in `doses.csv` come from the exact
+        rule below.""")
+    line = Line.of_parts("Rule", rule_parts(fit.policy, whole=True))
+    display(HTML(as_html([Section("The exact rule", [line])])))
+
+
+def gain_formulas(fit: PolicyFit) -> str:
+    """Markdown that defines the two gains, for an outcome that is maximised or minimised."""
+    direction = "Higher outcomes are better here, so a gain is an increase."
+    formulas = [r"W(\pi) - W_0", r"W(\pi) - \max_t W(t)"]
+    if fit.sample.scales.minimise:
+        direction = "Lower outcomes are better here, so a gain is a reduction."
+        formulas = [r"W_0 - W(\pi)", r"\min_t W(t) - W(\pi)"]
+    paragraphs = [
+        f"{direction} The *{STATUS_QUO}* is",
+        f"$$\n{formulas[0]},\n$$",
+        f"and the *{BEST_CONSTANT}* is",
+        f"$$\n{formulas[1]}.\n$$",
+    ]
+    return "\n\n".join(paragraphs)
+
+
+def key_to_curves(fit: PolicyFit) -> str:
+    """Markdown that explains the dots and the dotted lines of `plot_curves`."""
+    best = "lowest" if fit.sample.scales.minimise else "highest"
+    if fit.sample.scales.treatment.only:
+        return (
+            f"The best dose is the level with the {best} prediction. The dotted line only joins "
+            "the levels. A level has no blue dot if few similar units received a dose near it, so "
+            "that its prediction is an extrapolation."
+        )
+    return (
+        f"The best dose is at the {best} point of the curve. The curve is dotted where few similar "
+        "units received the dose, so that the prediction is an extrapolation."
+    )
 
 
 def reading_of(fit: PolicyFit) -> str:
@@ -178,7 +222,10 @@ def show_balance(run: Run, fit: PolicyFit) -> None:
     as_text = [f"'{name}" if dose_files.is_formula(name) else name for name in table.index]
     run.save(table.set_axis(as_text).rename_axis("column"), "balance.csv", index=True)
     worst_first = table.abs().max(axis=1).to_numpy().argsort(kind="stable")[::-1]
-    display(table.iloc[worst_first[:MOST_BALANCE_ROWS]].map("{:.2f}".format))
+    worst = table.iloc[worst_first[:MOST_BALANCE_ROWS]].map("{:.2f}".format)
+    labels = {} if fit.people is None else fit.people.attrs.get(VARIABLE_LABELS, {})
+    with pd.option_context("display.html.use_mathjax", False):  # a name is never mathematics
+        display(worst.rename(index={name: f"{label} ({name})" for name, label in labels.items()}))
     shown = f"The table shows the {MOST_BALANCE_ROWS} with the largest correlations. "
     before, after = (table.abs() > BALANCED).sum()
     say(f"""Of the {len(table)} columns, the number with a correlation above {BALANCED} in absolute
@@ -227,4 +274,6 @@ def write_doses(fit: PolicyFit, data: pd.DataFrame, id_column: str | None, path:
     _tell(note for note in fit.sample.notes if note not in data.attrs.get(NOTES, []))
     found = doses.doses_for(fit.policy, data)
     ids = None if id_column is None else find_column(data, id_column)
-    outputs.write(path, dose_files.writer_of(path)(dose_files.dose_table(found, ids)))
+    outputs.write(
+        path, dose_files.writer_of(path)(dose_files.dose_table(found, ids, row_numbers(data)))
+    )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from cpl_lib.app import outputs
+from cpl_lib.app import dose_files, outputs
 from cpl_lib.replication import datasets, headline, jtpa, specifications
 from cpl_lib.replication.common_score import CommonScore
 from cpl_lib.simulation import steps, study, theorems
@@ -30,6 +30,7 @@ def simulate(
 ) -> None:
     """`cpl simulate`."""
     require_integer("seed", seed, 0)
+    dose_files.require_text_name(target)
     outputs.require_free([target, stored.record_of(target)])
     _simulate(name, target, repetitions, seed, _workers(places.output(), scheduler), outputs.write)
 
@@ -37,6 +38,7 @@ def simulate(
 def robustness(target: Path, seed: int, scheduler: str | None) -> None:
     """`cpl specifications`."""
     require_integer("seed", seed, 0)
+    dose_files.require_text_name(target)
     tables = [target, headline.beside(target)]
     outputs.require_free([*tables, *map(stored.record_of, tables)])
     _specify(target, seed, _workers(places.output(), scheduler), outputs.write)
@@ -48,7 +50,6 @@ def from_scratch(out: Path) -> None:
     Each replication goes into the cache as it ends, so the same command resumes after a stop.
     """
     workers = _workers(out, os.environ.get("CPL_SCHEDULER") or None)
-    os.environ.setdefault("CPL_PROGRESS", "text")  # a log file shows the progress too
     print("Study 1 of 3: the specifications on JTPA", flush=True)
     _specify(specifications.RESULTS, 0, workers, _replace)
     for number, name in enumerate(["theorems", "rivals"], start=2):

@@ -100,12 +100,15 @@ def write_learned(out: Path, name: str, file: Path) -> None:
         checksum = hashlib.file_digest(content, "sha256").hexdigest()
     record = write_record(out, [name], {file.name: checksum})
     whole = book.read(out / "notebooks" / f"{name}.ipynb")
+    left_out = {"lesson"}
+    if record["parameters"][name]["settings"].get("budget") is None:
+        left_out.add("budget")
     shown = [
         v4.new_markdown_cell(pages.render("learned.md", file=file.name, notebook=name)),
         *(
             cells.for_page(c, lambda _: False, code=False)
             for c in whole
-            if "lesson" not in cells.tags(c)
+            if not left_out & cells.tags(c)
         ),
         v4.new_markdown_cell(pages.render("record.md", record=record)),
     ]

@@ -27,6 +27,7 @@ from cpl_lib.app.kernel_client import PollingClient, PollingKernelManager
 from cpl_lib.app.parameters import assigned_names
 from cpl_lib.support import places
 from cpl_lib.support.errors import InputError, NotebookError, require_names
+from cpl_lib.support.progress import mode_for_this_output
 
 FORGET = "get_ipython().reset()"  # run last, so that no variable reaches the next notebook
 WIDGET = "application/vnd.jupyter.widget-view+json"
@@ -110,7 +111,8 @@ def _kernel_environment(variables: Mapping[str, str]) -> Iterator[None]:
     with TemporaryDirectory() as folder:
         quiet = ["--log-level=CRITICAL"]  # a kernel logs its own shutdown as an error
         write_kernel_spec(Path(folder, "kernels", "python3"), extra_arguments=quiet)
-        os.environ.setdefault("CPL_PROGRESS", "text")
+        if os.environ.get("CPL_PROGRESS", "auto") == "auto":  # a kernel cannot see our terminal
+            os.environ["CPL_PROGRESS"] = mode_for_this_output()
         os.environ.pop("MPLBACKEND", None)
         os.environ.update(variables, JUPYTER_PATH=folder)
         try:

@@ -22,20 +22,32 @@ def hand_out(seed: int, out: Path) -> None:
     rows = project.Project(seed).draw()
     brief = BRIEF.read_text("utf-8").format_map(vars(project))
     table = rows.to_csv(index=False, lineterminator="\n")
+    _require_no_other_data(out / "trainees.csv", table.encode())
     outputs.write_all({out / "trainees.csv": table.encode(), out / "project.md": brief.encode()})
     print(f"Hand out {out}. Keep the seed secret, and give it to `cpl mark`.")
     if seed < GUESSABLE:
         print("Note: a student could find so short a seed. Use 13 digits or more.", file=sys.stderr)
 
 
+def _require_no_other_data(path: Path, content: bytes) -> None:
+    """Students may already hold these data, and their rules can be marked only against them."""
+    if outputs.is_ours(path) and path.read_bytes() != content and not outputs.may_overwrite():
+        raise InputError(
+            f"{path} holds the data of another seed, which you may have handed out. Choose another "
+            "folder with --out, or add --overwrite to replace them."
+        )
+
+
 def mark(seed: int, data: Path, files: Sequence[Path], out: Path) -> None:
     """A file that cannot be marked gets the reason, and does not stop the others."""
     truth = project.Project(seed)
     _require_its_data(truth, data)
+    is_table_format = out.suffix.lower() in [*dose_files.WRITERS, *dose_files.NOT_TEXT]
+    write = dose_files.writer_of(out) if is_table_format else dose_files.as_text
     outputs.require_free([out])
     rows = [{"id": str(file), **_marked(truth, file)} for file in files]
     table = pd.DataFrame(rows, columns=["id", "regret", "mark", "problem"]).round(1)
-    outputs.write(out, dose_files.as_text(table.astype({"id": object})))
+    outputs.write(out, write(table.astype({"id": object, "problem": object})))
     for row in table.itertuples():
         result = f"mark {row.mark:.1f}, regret {row.regret:,.1f} dollars"
         print(printable(f"{row.id}: {result if pd.isna(row.problem) else row.problem}"))

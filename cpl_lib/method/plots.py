@@ -30,7 +30,8 @@ def plot_grid(
 ) -> Figure:
     """Draw columns of `fit.grid` as heat maps over the bandwidth h and the complexity k.
 
-    A star marks the pair with the best penalised welfare. Hatched pairs were not searched.
+    A star marks the pair with the best penalised welfare. Hatched pairs were not searched. A better
+    welfare has a lighter colour, whether the outcome is maximised or minimised.
 
     Parameters
     ----------
@@ -57,26 +58,31 @@ def plot_grid(
     """
     grid: Any = fit
     ranked = grid
+    lower_is_better = False
     if not isinstance(fit, pd.DataFrame):
         grid, ranked, unit = fit.grid, fit.choice.grid, unit or fit.sample.scales.outcome
+        lower_is_better = fit.sample.scales.minimise
     columns = columns or [name for name in TITLES if name in grid and grid[name].any()]
     rows, across = -(-len(columns) // 3), min(len(columns), 3)
     figure, axes = panels(rows, across, size=(1 + 3.4 * across, 3 * rows))
     for ax, name in zip(axes, columns):
-        _heat_map(ax, grid, name, literal(unit or ""), ranked)
+        colours = "viridis_r" if lower_is_better and "welfare" in name else "viridis"
+        _heat_map(ax, grid, name, literal(unit or ""), ranked, colours)
         ax.set_ylabel(f"bandwidth h ({h_unit})")
     for ax in axes[len(columns) :]:
         ax.remove()
     return figure
 
 
-def _heat_map(ax: Axes, grid: pd.DataFrame, name: str, unit: str, ranked: pd.DataFrame) -> None:
+def _heat_map(
+    ax: Axes, grid: pd.DataFrame, name: str, unit: str, ranked: pd.DataFrame, colours: str
+) -> None:
     import seaborn as sns  # slow to import
 
     table = grid.pivot(index="h", columns="k", values=name)[::-1]
     ax.patch.set(hatch="////", edgecolor="#bbbbbb")
     ticks = {"xticklabels": True, "yticklabels": [f"{h:.2f}" for h in table.index]}
-    sns.heatmap(table, cmap="viridis", cbar_kws={"label": unit}, ax=ax, **ticks)
+    sns.heatmap(table, cmap=colours, cbar_kws={"label": unit}, ax=ax, **ticks)
     ax.tick_params(labelrotation=0)
     ax.set(xlabel="complexity k", title=TITLES.get(name, name))
     if name == "penalized_welfare":

@@ -10,6 +10,7 @@ from cpl_lib.practice.inference.value import OVER_CONSTANT, OVER_STATUS_QUO, WEL
 from cpl_lib.practice.nuisances.smooth.rare_events import Split
 from cpl_lib.results.layout import Line
 from cpl_lib.rules.classes.wording import number
+from cpl_lib.rules.text import rule_parts
 
 if TYPE_CHECKING:
     from cpl_lib.results.fit import PolicyFit
@@ -101,11 +102,11 @@ def _mean_dose_difference(fit: "PolicyFit", other: "PolicyFit") -> float:
 def _one_way(fit: "PolicyFit", other: "PolicyFit", mark: str) -> Line:
     """The rule and the gains of `fit`, labelled by whether it has the outliers."""
     label = "With them" if fit.sample.n > other.sample.n else "Without them"
-    text = [repr(fit.policy)]
+    parts = rule_parts(fit.policy)
     if fit.evaluation is not None:
         gains = fit.value.index.drop(WELFARE)
-        text += [f"{name.capitalize()}: {with_interval(fit, name)}" for name in gains]
-    return Line(label + mark, "\n".join(text))
+        parts += [f"{name.capitalize()}: {with_interval(fit, name)}" for name in gains]
+    return Line.of_parts(label + mark, parts)
 
 
 def _no_gain_from_tailoring(fit: "PolicyFit") -> list[str]:

@@ -68,9 +68,20 @@ def curves(fit: "PolicyFit", people: pd.DataFrame, doses: Sequence[float] | None
     price: Array | float = sample.scales.cost
     if sample.scales.cost_column:
         price = as_numbers(find_column(people, sample.scales.cost_column))[:, None]
-    net = np.mean(predictions, axis=0) + mean_error - price * amounts
-    table = pd.DataFrame(sample.scales.sign * net, people.index, list(doses))
+    gross = np.mean(predictions, axis=0) + mean_error
+    net = _within_possible_means(gross, sample) - price * amounts
+    table = pd.DataFrame(sample.scales.sign * net + 0.0, people.index, list(doses))
     return table.rename_axis(columns=axis.name)
+
+
+def _within_possible_means(predictions: Array, sample: Sample) -> Array:
+    """If the outcome has two values, such as 0 and 1, its mean must lie between them."""
+    outcomes = sample.gross
+    low, high = outcomes.min(), outcomes.max()
+    distances = np.minimum(outcomes - low, high - outcomes)
+    if distances.max() > 1e-9 * (high - low):  # adding the cost back leaves rounding errors
+        return predictions
+    return np.clip(predictions, round(low, 9), round(high, 9))
 
 
 def curve_model(fit: "PolicyFit") -> CurveModel:

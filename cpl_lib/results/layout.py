@@ -3,7 +3,9 @@
 import html
 import textwrap
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
+
+from cpl_lib.support.text_table import Part, TextTable
 
 TEXT_WIDTH = 96  # for a label and its text together
 CELL_STYLE = "text-align:left;vertical-align:top;white-space:pre-wrap"
@@ -12,6 +14,11 @@ CELL_STYLE = "text-align:left;vertical-align:top;white-space:pre-wrap"
 class Line(NamedTuple):
     label: str
     text: str  # it may have line breaks
+    parts: Sequence[Part] = ()  # the same text in parts, if some of them may be tables
+
+    @classmethod
+    def of_parts(cls, label: str, parts: Sequence[Part]) -> Self:
+        return cls(label, "\n".join(map(str, parts)), parts)
 
 
 class Section(NamedTuple):
@@ -27,28 +34,43 @@ def as_html(sections: Sequence[Section]) -> str:
     rows = []
     for title, lines in sections:
         rows.append(f'<tr><th colspan="2" style="{CELL_STYLE};font-size:1.15em">{title}</th></tr>')
-        for label, text in lines:
-            font = ";font-family:monospace" if "\n" in text else ""  # so a table's columns line up
+        for line in lines:
             rows.append(
-                f'<tr><td style="{CELL_STYLE};width:13em">{html.escape(label)}</td>'
-                f'<td style="{CELL_STYLE}{font}">{html.escape(text)}</td></tr>'
+                f'<tr><td style="{CELL_STYLE};width:13em">{html.escape(line.label)}</td>'
+                f'<td style="{CELL_STYLE}">{_line_as_html(line)}</td></tr>'
             )
     # The classes keep MathJax from reading a dollar sign in a column's name as mathematics.
     return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
 
 
+def _line_as_html(line: Line) -> str:
+    if "\n" not in line.text:
+        return html.escape(line.text)
+    blocks = []
+    for part in line.parts or [line.text]:
+        if isinstance(part, TextTable):
+            blocks.append(part.as_html())
+        else:  # a fixed width shows the indentation of a tree or a formula
+            blocks.append(f'<div style="font-family:monospace">{html.escape(part)}</div>')
+    return "".join(blocks)
+
+
 def _section_as_text(section: Section) -> str:
     label_width = max(len(line.label) for line in section.lines)
     printed = [section.title]
-    for label, text in section.lines:
-        for position, part in enumerate(_wrapped(text, TEXT_WIDTH - label_width)):
-            shown_label = label if position == 0 else ""
-            printed.append(f"  {shown_label:<{label_width}}  {part}")
+    for line in section.lines:
+        parts = line.parts or [line.text]
+        rows = [row for part in parts for row in _wrapped(part, TEXT_WIDTH - label_width)]
+        for position, row in enumerate(rows):
+            shown_label = line.label if position == 0 else ""
+            printed.append(f"  {shown_label:<{label_width}}  {row}")
     return "\n".join(printed)
 
 
-def _wrapped(text: str, width: int) -> list[str]:
+def _wrapped(text: Part, width: int) -> list[str]:
     """The text in lines of at most this width. An indented line continues further indented."""
+    if isinstance(text, TextTable):  # wrapping would put its columns out of line
+        return str(text).splitlines()
     parts = []
     for line in text.splitlines():
         indent = len(line) - len(line.lstrip())

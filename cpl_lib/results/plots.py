@@ -27,9 +27,16 @@ RELEASED_HERE = (GREEN, PALETTE, plot_grid, plot_policy, sweep)  # so they stay 
 
 def outcome_label(scales: Scales) -> str:
     """The label of an axis that shows welfare."""
-    if not (scales.cost or scales.cost_column):
-        return literal(scales.outcome)
-    return literal(scales.outcome + (", plus cost" if scales.minimise else ", net of cost"))
+    label = scales.title(scales.outcome)
+    if scales.outcome_coding and [number for _, number in scales.outcome_coding] == [1, 0]:
+        label += f": probability of {scales.outcome_coding[0][0]!r}"
+    if scales.cost or scales.cost_column:
+        label += ", plus cost" if scales.minimise else ", net of cost"
+    return literal(label)
+
+
+def dose_label(scales: Scales) -> str:
+    return literal(scales.title(scales.treatment.name))
 
 
 def plot_stability(fit: PolicyFit, resamples: int = 30) -> Figure:
@@ -110,7 +117,7 @@ def plot_dose_response(fit: PolicyFit, h: float | None = None) -> Figure:
 
     transform(ax, "x", scales.treatment)
     ax.axhline(scales.sign * fit.sample.mean(fit.sample.y), color=GREY, lw=1, label="status quo")
-    ax.set(xlabel=literal(scales.treatment.name), ylabel=outcome_label(scales))
+    ax.set(xlabel=dose_label(scales), ylabel=outcome_label(scales))
     ax.legend(frameon=False)
     return figure
 
@@ -160,7 +167,7 @@ def plot_overlap(fit: PolicyFit) -> Figure:
         label = f"the rule's dose, rare among similar units ({sample.mean(is_rare):.1%})"
         ax.scatter(percentiles[rare], given[rare], 14, ORANGE, marker="x", lw=0.8, label=label)
     transform(ax, "y", axis)
-    ax.set(xlabel="percentile of the predicted dose", ylabel=literal(axis.name))
+    ax.set(xlabel="percentile of the predicted dose", ylabel=dose_label(sample.scales))
 
     edges = axis.from_unit(np.linspace(-0.02, 1.02, 27))
     of_observed, _ = np.histogram(observed, edges, weights=sample.survey_weight)

@@ -12,18 +12,17 @@ from cpl_lib.practice.inference.value import OVER_STATUS_QUO, policy_value
 from cpl_lib.practice.nuisances.propensity import UNSUPPORTED_DENSITY, evaluation_bandwidth
 from cpl_lib.results.curves import nearly_best_margin
 from cpl_lib.results.fit import PolicyFit
-from cpl_lib.results.plots import outcome_label
+from cpl_lib.results.plots import dose_label, outcome_label
 from cpl_lib.results.requirements import require_run, require_value
 from cpl_lib.rules.classes.wording import number
 from cpl_lib.rules.plots import transform
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.drawing import BLUE, GREY, ORANGE, literal, panels
 from cpl_lib.support.errors import InputError
-from cpl_lib.tables.columns import as_frame, as_numbers, find_column, is_categorical
+from cpl_lib.tables.columns import Scales, as_frame, as_numbers, find_column, is_categorical
 from cpl_lib.tables.sample import Sample
 from cpl_lib.tables.spellings import merged
 
-GAIN_LABEL = "gain over the status quo, in {}"
 PALE_GREEN = "#CDE9E0"
 MOST_PANELS = 6
 CURVE_POINTS = np.linspace(0, 1, 101)
@@ -63,8 +62,9 @@ def plot_groups(fit: PolicyFit, column: str) -> Figure:
     gains.axvline(0, color=GREY, lw=1)
     gains.axvline(fit.value.estimate[OVER_STATUS_QUO], color=BLUE, lw=1, ls=":", label="everybody")
     gains.set_yticks(positions, [literal(f"{name} ({n:,})") for name, n in table.people.items()])
-    gains.set(ylim=(len(table) - 0.5, -0.5), ylabel=literal(f"{table.index.name} (rows)"))
-    gains.set_xlabel(literal(GAIN_LABEL.format(scales.outcome)))
+    groups_label = f"{scales.title(str(table.index.name))} (rows)"
+    gains.set(ylim=(len(table) - 0.5, -0.5), ylabel=literal(groups_label))
+    gains.set_xlabel(_gain_label(scales))
     figure.legend(loc="outside upper center", frameon=False)
 
     doses.barh(positions, table.dose, height=0.5, color=GREY)
@@ -119,7 +119,7 @@ def plot_curves(fit: PolicyFit, people: pd.DataFrame | None = None) -> Figure:
         title = [_covariate_value(fit, people, name, row) for name in title_names]
         ax.set_title("\n".join(title), fontsize=10)
         transform(ax, "x", axis)
-        ax.set(xlabel=literal(axis.name), xlim=axis.from_unit(np.array([-0.04, 1.04])))
+        ax.set(xlabel=dose_label(scales), xlim=axis.from_unit(np.array([-0.04, 1.04])))
     axes[0].set_ylabel(outcome_label(scales))
 
     handles, _ = axes[0].get_legend_handles_labels()
@@ -163,7 +163,7 @@ def plot_frontier(fit: PolicyFit, budgets: Sequence[float]) -> Figure:
     ax.errorbar(rules.dose, rules.estimate, _error_bars(rules), fmt="o-", color=BLUE, label=label)
     ax.axhline(0, color=GREY, lw=1)
     ax.set_xlabel(literal(f"mean {scales.treatment.name}"))
-    ax.set_ylabel(literal(GAIN_LABEL.format(scales.outcome)))
+    ax.set_ylabel(_gain_label(scales))
     figure.legend(loc="outside upper center", ncols=2, frameon=False, title="with 95% intervals")
     return figure
 
@@ -254,6 +254,11 @@ def _constant_dose_gains(fit: PolicyFit, lowest: float, highest: float) -> pd.Da
         doses = np.unique(axis.nearest_allowed(doses))
     values = [policy_value(score, axis.to_unit(dose).clip(0, 1)) for dose in doses]
     return pd.DataFrame([each.table.loc[OVER_STATUS_QUO] for each in values], index=doses)
+
+
+def _gain_label(scales: Scales) -> str:
+    unit = "as a reduction in" if scales.minimise else "in"
+    return literal(f"gain over the status quo, {unit} {scales.outcome}")
 
 
 def _error_bars(table: pd.DataFrame) -> Array:

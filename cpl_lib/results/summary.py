@@ -16,7 +16,7 @@ from cpl_lib.results.caveats import caveats, with_interval
 from cpl_lib.results.curves import nearly_best_doses, nearly_best_margin
 from cpl_lib.results.layout import Line, Section
 from cpl_lib.rules.classes.wording import amount, number
-from cpl_lib.rules.text import is_long
+from cpl_lib.rules.text import is_long, rule_parts
 from cpl_lib.tables.columns import Scales
 from cpl_lib.tables.sample import Sample
 
@@ -48,7 +48,8 @@ def summarise(fit: "PolicyFit") -> list[Section]:
 def _rule(fit: "PolicyFit") -> list[Line]:
     return [
         Line("Goal", _goal(fit.sample.scales)),
-        Line("Rule", repr(fit.policy)),
+        *_columns(fit.sample.scales),
+        Line.of_parts("Rule", rule_parts(fit.policy)),
         *_shorter_rule(fit),
         Line("Doses", _doses(fit)),
         *_about_as_good(fit),
@@ -72,6 +73,23 @@ def _goal(scales: Scales) -> str:
     return f"maximises the mean of {scales.outcome}{cost} (higher is better)"
 
 
+def _columns(scales: Scales) -> list[Line]:
+    """What the outcome's words count as, and what the data file says that each column is."""
+    lines = []
+    if scales.outcome_coding:
+        (high_word, high), (low_word, low) = scales.outcome_coding
+        words = f"{high_word!r} counts as {high:g}, and {low_word!r} as {low:g}"
+        if (high, low) == (1, 0):
+            words += f", so the mean of {scales.outcome} is the probability of {high_word!r}"
+        else:
+            words += " (these are the file's own codes)"
+        lines.append(Line("Outcome", words))
+    if scales.variable_labels:
+        labels = [f"{name}: {label}" for name, label in scales.variable_labels]
+        lines.append(Line("Variable labels", "\n".join(labels)))
+    return lines
+
+
 def _shorter_rule(fit: "PolicyFit") -> list[Line]:
     if not is_long(fit.policy):
         return []
@@ -79,7 +97,8 @@ def _shorter_rule(fit: "PolicyFit") -> list[Line]:
     size = number(abs(loss), (fit.sample.y.std() or 1.0) / 2)
     verb = "gives up" if loss >= 0 else "gains"
     comparison = f"it {verb} about {size} in mean {fit.sample.scales.outcome}, in sample"
-    return [Line("A shorter rule", f"{tree!r}\n  (compared with the rule above, {comparison})")]
+    parts = [*rule_parts(tree), f"  (compared with the rule above, {comparison})"]
+    return [Line.of_parts("A shorter rule", parts)]
 
 
 def _doses(fit: "PolicyFit") -> str:

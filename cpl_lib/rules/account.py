@@ -1,18 +1,19 @@
 """A rule as a table of the doses that it gives, by the covariates that move them most."""
 
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 
 from cpl_lib.rules.classes import Additive, Switching
-from cpl_lib.rules.classes.wording import amount, number
+from cpl_lib.rules.classes.wording import STEP, amount, cut_off, number
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.streams import stream
+from cpl_lib.support.text_table import Part, TextTable
 
 POINTS = 5  # along a covariate that is a number
-FINE = 10_001  # points, among which a step is placed
+COARSE_STEPS = 2**14  # of the grid on which a change of dose is first located
 PEOPLE = 256  # made up, and spread evenly over the covariates' ranges
 MOST_SHOWN, MOST_CELLS, MOST_ACROSS = 4, 40, 6
 SLIGHT = 0.1  # of the largest effect: a covariate with less is only named
@@ -56,7 +57,7 @@ def variables(policy: Any) -> list[Variable]:
     return found
 
 
-def label_table(policy: Any) -> str | None:
+def label_table(policy: Any) -> TextTable | None:
     """The whole rule, if it depends on labels alone, and they make few enough groups."""
     found = variables(policy)
     if not all(each.labelled for each in found):
@@ -66,23 +67,44 @@ def label_table(policy: Any) -> str | None:
     return _table(policy, np.zeros((1, len(policy.scales.covariates))), found)
 
 
-def step_table(policy: Any) -> str | None:
+def step_table(policy: Any) -> TextTable | None:
     """The whole rule, if it gives a few levels of the dose by one number."""
     dose, (first, *others) = policy.scales.treatment, variables(policy)
     if others or first.labelled or not dose.only:
         return None
-    axis, along = policy.scales.covariates[first.columns[0]], np.linspace(0, 1, FINE)
-    doses = policy.unit_doses(np.tile(along[:, None], len(policy.scales.covariates)))
-    if not 0 < len(last := np.flatnonzero(np.diff(doses))) <= MOST_CELLS:
+    thresholds = _steps(policy)
+    if not 0 < len(thresholds) <= MOST_CELLS:
         return None
-    cuts = [number(each, axis.bulk) for each in axis.from_unit(along[last] + along[1] / 2)]
-    spans = [f"up to {cuts[0]}", *map("{} to {}".format, cuts, cuts[1:]), f"above {cuts[-1]}"]
-    given = [amount(each, dose) for each in dose.from_unit(doses[[*last, -1]])]
-    rows = [[axis.name, dose.name], *map(list, zip(spans, given))]
-    return _aligned(f"{dose.name} by {axis.name}:", rows, 1)
+    axis = policy.scales.covariates[first.columns[0]]
+    # A step that is too narrow to hold any recorded value has the cut-off of the one before it.
+    by_cut_off: dict[str, float] = {}
+    for threshold in thresholds:
+        by_cut_off.setdefault(cut_off(axis, threshold), threshold)
+
+    cuts = list(by_cut_off)
+    between = [f"above {low}, up to {high}" for low, high in pairwise(cuts)]
+    spans = [f"up to {cuts[0]}", *between, f"above {cuts[-1]}"]
+    doses = dose.from_unit(_along(policy, np.array([*by_cut_off.values(), 1.0])))
+    rows = [[span, amount(given, dose)] for span, given in zip(spans, doses)]
+    return TextTable(f"{dose.name} by {axis.name}:", [[axis.name, dose.name], *rows], 1)
 
 
-def short_account(policy: Any) -> str:
+def _along(policy: Any, positions: Array) -> Array:
+    """The doses on [0, 1] of a rule that reads one covariate, at these positions of it."""
+    return policy.unit_doses(np.tile(positions[:, None], len(policy.scales.covariates)))
+
+
+def _steps(policy: Any) -> list[float]:
+    """The last position on [0, 1] before each change of dose. It stops after too many to list."""
+    coarse = np.linspace(0, 1, COARSE_STEPS + 1)
+    thresholds = []
+    for start in coarse[np.flatnonzero(np.diff(_along(policy, coarse)))][: MOST_CELLS + 1]:
+        fine = np.arange(start, start + coarse[1] + STEP / 2, STEP)
+        thresholds += fine[np.flatnonzero(np.diff(_along(policy, fine)))].tolist()
+    return thresholds
+
+
+def short_account(policy: Any) -> list[Part]:
     """The two that matter most, in one table; the next few, one at a time; and the rest by name."""
     found = variables(policy)
     x = np.zeros((PEOPLE, len(policy.scales.covariates)))
@@ -96,7 +118,8 @@ def short_account(policy: Any) -> str:
     found.sort(key=lambda each: -effect[each.name])
     least = SLIGHT * effect[found[0].name]
     shown = [each for each in found[:MOST_SHOWN] if effect[each.name] >= least]
-    dose, lines = policy.scales.treatment, [_table(policy, x, shown[:2])]
+    dose = policy.scales.treatment
+    lines: list[Part] = [_table(policy, x, shown[:2])]
     for each in shown[2:]:
         means = _doses(policy, x, [each]).mean(axis=1)
         pairs = (f"{at} → {amount(mean, dose)}" for at, mean in zip(each.places, means))
@@ -106,7 +129,7 @@ def short_account(policy: Any) -> str:
         lines.append(f"and less by {', '.join(rest[:MOST_ACROSS])}{more}")
     if len(found) > len(shown[:2]):
         lines.append("  (each dose is a mean, with the other covariates even over their ranges)")
-    return "\n".join(lines)
+    return lines
 
 
 def _doses(policy: Any, x: Array, varied: list[Variable]) -> Array:
@@ -119,7 +142,7 @@ def _doses(policy: Any, x: Array, varied: list[Variable]) -> Array:
     return np.array(rows)
 
 
-def _table(policy: Any, x: Array, shown: list[Variable]) -> str:
+def _table(policy: Any, x: Array, shown: list[Variable]) -> TextTable:
     """Labels go down the side. The last variable goes across, if it fits and is not alone."""
     dose = policy.scales.treatment
     shown = sorted(shown, key=lambda each: (not each.labelled, -len(each.places)))
@@ -131,14 +154,5 @@ def _table(policy: Any, x: Array, shown: list[Variable]) -> str:
     rows = [[*(each.name for each in down), *heads]]
     for names, row in zip(product(*(each.places for each in down)), doses):
         rows.append([*names, *(amount(each, dose) for each in row)])
-    return _aligned(f"{dose.name} by {' and '.join(each.name for each in shown)}:", rows, len(down))
-
-
-def _aligned(title: str, rows: list[list[str]], words: int) -> str:
-    """The first columns hold words, and the others numbers."""
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    pads = [str.ljust if at < words else str.rjust for at in range(len(widths))]
-    lines = (
-        "  ".join(pad(cell, size) for pad, cell, size in zip(pads, row, widths)) for row in rows
-    )
-    return "\n  ".join([title, *lines])
+    title = f"{dose.name} by {' and '.join(each.name for each in shown)}:"
+    return TextTable(title, rows, len(down))

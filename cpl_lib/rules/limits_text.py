@@ -1,6 +1,7 @@
 """The lines of a printed rule that give each unit's limits, and the values that are imputed."""
 
 from cpl_lib.rules.classes.wording import amount, sides
+from cpl_lib.rules.formulas import allowed_words
 from cpl_lib.tables.columns import Condition, Region, Scales
 
 MOST_REGIONS = 4  # that are listed, unless the whole rule is wanted
@@ -12,7 +13,7 @@ def support_lines(scales: Scales, whole: bool) -> list[str]:
         return []
     title = "then kept within the doses that similar units had"
     if len(scales.support) > MOST_REGIONS and not whole:
-        return [f"{title}, in {len(scales.support)} groups of units (the rule's text() lists them)"]
+        return [f"{title}, in {len(scales.support)} groups of units"]
     return [f"{title}:", *(_region(each, scales) for each in scales.support)]
 
 
@@ -21,15 +22,17 @@ def own_limit_lines(scales: Scales) -> list[str]:
     limits = [f"{side} the unit's {name}" for side, name in ends if name]
     if not limits:
         return []
-    which = "the nearest level that is " if scales.treatment.only else ""
-    return [f"then {which}{' and '.join(limits)}"]
+    dose = scales.treatment
+    if len(dose.allowed) <= 1:
+        return [f"then {' and '.join(limits)}"]
+    return [f"then the nearest dose among {allowed_words(dose)} that is {' and '.join(limits)}"]
 
 
 def fill_lines(scales: Scales, used: list[int]) -> list[str]:
     """`used` holds the positions of the covariates that the rule depends on."""
     names = {scales.covariates[each].name for each in used}
     values = [
-        f"{name} = {value if isinstance(value, str) else format(value, '.6g')}"
+        f"{name} = {value if isinstance(value, str) else format(value, '.10g')}"
         for name, value in scales.fills
         if name in names
     ]

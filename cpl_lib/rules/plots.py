@@ -119,13 +119,16 @@ def rule_panels(policy: Policy, x: Array | None) -> tuple[Figure, dict[int, Axes
     for ax, axis in zip(axes, (policy.scales.covariates[at] for at in shown)):
         transform(ax, "x", axis)
         transform(ax, "y", dose)
-        ax.set(xlabel=literal(axis.name), ylim=dose.from_unit(np.array([-0.04, 1.04])))
+        ax.set(
+            xlabel=literal(policy.scales.title(axis.name)),
+            ylim=dose.from_unit(np.array([-0.04, 1.04])),
+        )
         if axis.levels:
             ax.set_xticks(range(len(axis.levels)), map(literal, axis.levels))
     for ax in axes[count:]:
         ax.remove()
     for ax in axes[::3]:
-        ax.set_ylabel(literal(dose.name))
+        ax.set_ylabel(literal(policy.scales.title(dose.name)))
     if d > 1:
         held = "midpoints" if x is None else "medians"
         figure.suptitle(f"Dose along each covariate, with the others at their {held}", size=10)

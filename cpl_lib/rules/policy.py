@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cpl_lib.rules.account import used_columns
 from cpl_lib.rules.classes import CLASSES
 from cpl_lib.rules.classes.base import Parameters, PolicyClass
 from cpl_lib.rules.file import Fields, read_rule, write_rule
+from cpl_lib.rules.ranges import range_warnings
 from cpl_lib.rules.text import rule_text
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.console import printable
-from cpl_lib.support.errors import InputError, brief
+from cpl_lib.support.errors import InputError
 from cpl_lib.tables.columns import (
     Axis,
     Condition,
     Region,
     Scales,
     as_frame,
-    as_numbers,
-    find_column,
 )
 from cpl_lib.tables.unit_limits import (
     LimitedRows,
@@ -38,8 +38,9 @@ from cpl_lib.tables.unit_limits import (
 class Policy:
     """A learned rule, which gives each unit a dose. It holds no rows of the data.
 
-    You get one from `fit.policy` or `load_policy`. It prints as a tree, a table or a formula. If
-    the formula is long or involves unordered labels, it prints as a short table of mean doses.
+    You get one from `fit.policy` or `load_policy`. It prints as a tree, a table or a formula, which
+    gives the doses of `predict` up to their rounding. If the exact formula would be hard to read,
+    the printed rule is a summary, and says so. `text()` always gives the exact rule.
 
     Attributes
     ----------
@@ -107,7 +108,8 @@ class Policy:
         x = self.scales.encode(data)
         own_limits = read_limits(as_frame(data), self.scales)
         require_some_dose(own_limits, self.scales)
-        self._warn_if_outside(as_frame(data))
+        for words in range_warnings(as_frame(data), self.scales, used_columns(self)):
+            warnings.warn(words, stacklevel=2)
 
         doses = dose.from_unit(self.unit_doses(x))
         doses = dose.nearest_allowed(np.minimum(doses, dose.high))
@@ -116,27 +118,6 @@ class Policy:
             if limits is not None:
                 doses = np.clip(doses, *tightened(limits, dose).T)
         return doses
-
-    def _warn_if_outside(self, data: pd.DataFrame) -> None:
-        """Among many covariates most people are extreme in one, so an idle one counts only if it
-        alone puts most of them outside."""
-        axes, outside, ranges = self.scales.covariates, np.zeros(len(data), dtype=bool), []
-        used = self.policy_class.used(self.parameters, len(axes))
-        for at, axis in enumerate(axes):
-            if not axis.levels:
-                values = as_numbers(find_column(data, axis.name))
-                beyond = (values < axis.low) | (values > axis.high)
-                if beyond.sum() > (0 if at in used else len(data) / 2):
-                    outside |= beyond
-                    span = f"{axis.low:.6g} to {axis.high:.6g}"
-                    ranges.append(f"{beyond.sum():,} have {brief(axis.name)} outside {span}")
-        if outside.sum() > len(data) / 2:
-            warnings.warn(
-                f"{outside.sum():,} of {len(data):,} people lie outside the range that the rule "
-                f"was fitted on, and count as at its nearest end: {'; '.join(ranges)}. Check the "
-                "units, or learn the rule on people like these.",
-                stacklevel=3,
-            )
 
     def save(self, path: str | Path, note: str = "") -> None:
         """Write the rule to a JSON file, which `load_policy` reads.
@@ -151,7 +132,7 @@ class Policy:
         save_policy(self, path, note)
 
     def text(self) -> str:
-        """The whole rule in words. Printing it gives only a short account of a long one."""
+        """The exact rule in words, even where printing the rule gives only a summary."""
         return printable(rule_text(self, whole=True))
 
     def __repr__(self) -> str:
@@ -227,6 +208,8 @@ def _rebuild(fields: Fields) -> Policy:
         "limit_numbers": tuple(saved.get("limit_numbers", (None, None))),
         "support": tuple(map(region, saved.get("support", ()))),
         "fills": tuple(map(tuple, saved.get("fills", ()))),
+        "outcome_coding": tuple(map(tuple, saved.get("outcome_coding", ()))),
+        "variable_labels": tuple(map(tuple, saved.get("variable_labels", ()))),
     }
     scales = Scales(**saved | rebuilt)
     parameters = {name: np.array(v, dtype=float) for name, v in fields["parameters"].items()}

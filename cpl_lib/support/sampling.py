@@ -1,6 +1,5 @@
 """Rows that carry survey weights or come in clusters: their means, errors and resamples."""
 
-import inspect
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from cpl_lib.support.arrays import Array, Rows
-from cpl_lib.support.errors import InputError
 from cpl_lib.support.streams import stream
 
 
@@ -83,24 +81,3 @@ def resampled_rows(n: int, rng: np.random.Generator, cluster: Array | None = Non
 
 def resamples(n: int, count: int, seed: int, cluster: Array | None = None) -> list[Array]:
     return [resampled_rows(n, stream(seed, "resample", at), cluster) for at in range(count)]
-
-
-def fit_keywords(model: Any, rows: Sampled) -> dict[str, Array]:
-    """What a learner's `fit` needs to respect the weights and, if it can, the clusters."""
-    prefix, keywords = "", {}
-    if rows.survey_weight is None and rows.cluster is None:
-        return {}
-    while hasattr(model, "steps"):  # a pipeline
-        name, model = model.steps[-1]
-        prefix += f"{name}__"
-    takes = inspect.signature(model.fit).parameters
-    if rows.cluster is not None and "groups" in takes:
-        keywords[f"{prefix}groups"] = rows.cluster
-    if rows.survey_weight is not None:
-        if not any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in takes.values()):
-            raise InputError(
-                f"weights cannot be combined with {type(model).__name__}, whose fit takes no "
-                "sample_weight: choose another learner, or leave it out."
-            )
-        keywords[f"{prefix}sample_weight"] = rows.relative_weight
-    return keywords

@@ -1,23 +1,23 @@
 """Running independent tasks through joblib, with a cache and a progress bar."""
 
 import functools
-import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from importlib import import_module
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import joblib
 import threadpoolctl
-import tqdm.auto
 
 from cpl_lib.support import cache
 from cpl_lib.support.cache import Arrays
 from cpl_lib.support.code import code_digest, is_core, uses_toolkit
 from cpl_lib.support.errors import InputError, brief
+from cpl_lib.support.progress import progress_display
 
 CONNECT_SECONDS = 10
 
@@ -54,10 +54,11 @@ class Workers:
         keys = _keys(function, tasks) if folder else []
         stored = [cache.fetch(folder, key) for key in keys] if folder else []
         results = {at: arrays for at, arrays in enumerate(stored) if arrays is not None}
+        config = _sklearn_config()
         calls = [
             # Wrapped, so that Dask sends the data with each task: data that it had scattered to
             # a worker would be lost with that worker.
-            joblib.delayed(_call)(at, functools.partial(function, *task))
+            joblib.delayed(_call)(at, functools.partial(function, *task), config)
             for at, task in enumerate(tasks)
             if at not in results
         ]
@@ -94,19 +95,7 @@ class Workers:
         return joblib.parallel_config("dask", client=connect(self.scheduler))
 
     def _bar(self, label: str, total: int, done: int) -> Any:
-        mode = os.environ.get("CPL_PROGRESS", "auto") if self.progress else "off"
-        bar = tqdm.tqdm if mode == "text" else tqdm.auto.tqdm
-        disable = {"off": True, "text": False}.get(mode)  # None: only where someone is watching
-        return bar(
-            desc=label,
-            total=total,
-            initial=done,
-            disable=disable,
-            delay=1,
-            leave=False,
-            position=0,
-            file=sys.stderr,
-        )
+        return progress_display(label, total, done, self.progress)
 
 
 @functools.cache
@@ -128,9 +117,16 @@ def _thread_pools() -> threadpoolctl.ThreadpoolController:
     return threadpoolctl.ThreadpoolController()
 
 
-def _call(at: int, task: Callable[[], Arrays]) -> tuple[int, Arrays]:
+def _sklearn_config() -> dict[str, Any]:
+    """It belongs to the thread that set it, so the workers must be told."""
+    sklearn = sys.modules.get("sklearn")  # if it was never imported, nobody has changed it
+    return {} if sklearn is None else dict(sklearn.get_config())
+
+
+def _call(at: int, task: Callable[[], Arrays], config: dict[str, Any]) -> tuple[int, Arrays]:
+    configured = import_module("sklearn").config_context(**config) if config else nullcontext()
     # With one BLAS thread, sums are rounded in one order however many workers there are.
-    with _thread_pools().limit(limits=1):
+    with _thread_pools().limit(limits=1), configured:
         return at, task()
 
 

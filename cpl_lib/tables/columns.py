@@ -1,5 +1,6 @@
 """Columns of a user's table: finding them by name, and mapping them to [0, 1]."""
 
+import textwrap
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -14,7 +15,12 @@ from cpl_lib.tables.spellings import SpellingWarning, matched, plain
 
 CODES = "value_codes"  # where read_table leaves the numbers behind Stata's labels, in `attrs`
 MISSING_WORDS = "missing_words"  # and how often it read each word of a column as missing
+VARIABLE_LABELS = "variable_labels"  # and the description that the file gives of each column
 INDICATOR = " (missing)"  # ends the name of the column that says where another is missing
+COVARIATE_BITS = 24  # on [0, 1], a covariate is rounded to this many binary digits
+TRUTH_VALUES = {"true": 1.0, "false": 0.0}
+TITLE_WIDTH = 36  # characters, in a line of a figure's label
+MOST_DECIMALS = 6  # a column that needs more counts as continuous
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -82,6 +88,10 @@ def as_numbers(column: pd.Series) -> Array:
     if codes := column.attrs.get(CODES, {}).get(column.name):
         column = column.astype(object).map(lambda label: codes.get(label, label))
     numbers = try_numbers(column)
+    if numbers.isna().all() and set(map(plain, column.dropna().unique())) <= set(TRUTH_VALUES):
+        # This is how a text file holds a boolean column.
+        words = column.astype(object).map(plain, na_action="ignore")
+        numbers = words.map(TRUTH_VALUES).astype(float)
     unreadable = column[numbers.isna().to_numpy() & column.notna().to_numpy()]
     if len(unreadable):
         raise InputError(
@@ -102,6 +112,18 @@ def is_categorical(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype) or bool(try_numbers(column).isna().any())
 
 
+def recorded_decimals(values: Array) -> int | None:
+    """The number of decimals to which all these values were recorded, or None if there is none."""
+    values = np.unique(values)
+    for decimals in range(MOST_DECIMALS + 1):
+        rounded = values.round(decimals)
+        with np.errstate(over="ignore"):
+            in_single_precision = rounded.astype(np.float32) == values  # as Stata stores numbers
+        if (np.isclose(rounded, values, rtol=1e-14, atol=0) | in_single_precision).all():
+            return decimals
+    return None
+
+
 @dataclass(frozen=True)
 class Axis:
     """A variable's range in the user's units. Labelled levels stand at 0, 1, 2, ...
@@ -120,6 +142,7 @@ class Axis:
     allowed: tuple[tuple[float, float], ...] = ()
     label: str | None = None
     seen: tuple[str, ...] = ()  # the most common first
+    decimals: int | None = None  # of a covariate's values. It affects only how a rule is printed
 
     @classmethod
     def of_covariate(cls, column: pd.Series) -> Self:
@@ -131,7 +154,8 @@ class Axis:
             )
         if not is_categorical(column):
             values = as_numbers(column)
-            return cls(name, float(values.min()), float(values.max()))
+            low, high = float(values.min()), float(values.max())
+            return cls(name, low, high, decimals=recorded_decimals(values))
         labels = column.astype("category").cat.remove_unused_categories().cat
         if len(labels.categories) > 2 and not labels.ordered:
             text = column[try_numbers(column).isna().to_numpy()]
@@ -192,12 +216,12 @@ class Axis:
         slope = np.hypot(self.from_unit(unit) - self.bend[0], self.bend[1])
         return slope * self.straightened().width / self.width
 
-    def straightened(self) -> "Axis":
+    def straightened(self, digits: int = 6) -> "Axis":
         """The transformed value as a variable of its own, which is even on the unit scale."""
         if not self.transformed:
             return self
-        centre = f"{'-' if self.bend[0] >= 0 else '+'} {abs(self.bend[0]):.6g}"
-        name = f"asinh(({self.name} {centre}) / {self.bend[1]:.6g})"
+        centre = f"{'-' if self.bend[0] >= 0 else '+'} {abs(self.bend[0]):.{digits}g}"
+        name = f"asinh(({self.name} {centre}) / {self.bend[1]:.{digits}g})"
         return Axis(name, self._asinh(self.low), self._asinh(self.high))
 
     def _asinh(self, values: Any) -> Any:
@@ -224,7 +248,11 @@ class Axis:
                 )
         else:
             values = as_numbers(column)
-        return snap(np.clip(self.to_unit(values), 0, 1), 24)
+        return self.position(values)
+
+    def position(self, values: Array) -> Array:
+        """Where a rule sees these values of a covariate, on [0, 1]."""
+        return snap(np.clip(self.to_unit(values), 0, 1), COVARIATE_BITS)
 
 
 class Condition(NamedTuple):
@@ -277,6 +305,13 @@ class Scales:
     limit_numbers: tuple[float | None, float | None] = (None, None)
     support: tuple[Region, ...] = ()  # they do not overlap, and need not cover every unit
     fills: tuple[tuple[str, float | str], ...] = ()  # each covariate, and its value if missing
+    outcome_coding: tuple[tuple[str, float], ...] = ()  # for an outcome in words: see `outcomes`
+    variable_labels: tuple[tuple[str, str], ...] = ()  # a column, and its description in the file
+
+    def title(self, name: str) -> str:
+        """What a figure calls a column: its description and its name, or else its name alone."""
+        label = dict(self.variable_labels).get(name)
+        return name if label is None else textwrap.fill(f"{label} ({name})", TITLE_WIDTH)
 
     @property
     def common_limits(self) -> tuple[float, float]:

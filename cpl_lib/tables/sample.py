@@ -13,6 +13,7 @@ from cpl_lib.support.arrays import Array
 from cpl_lib.support.errors import InputError, brief, require_between, require_choice
 from cpl_lib.support.sampling import Sampled
 from cpl_lib.tables.columns import (
+    VARIABLE_LABELS,
     Axis,
     Scales,
     as_frame,
@@ -23,6 +24,7 @@ from cpl_lib.tables.columns import (
 )
 from cpl_lib.tables.design_matrix import design_matrix, sort_controls
 from cpl_lib.tables.labels import covariate_axes
+from cpl_lib.tables.outcomes import coded, outcome_coding
 from cpl_lib.tables.spellings import merged
 from cpl_lib.tables.study_design import (
     at_levels,
@@ -153,7 +155,8 @@ def prepare_sample(
     between = limited(observed_axis, limit_numbers)
     dose_axis = at_levels(between, levels)
     _require_enough_doses(dose_axis, np.unique(doses))
-    outcomes = as_numbers(y.iloc[rows])
+    coding = outcome_coding(y)
+    outcomes = as_numbers(coded(y, coding).iloc[rows])
     if np.ptp(outcomes) == 0:
         raise InputError(f"Outcome {y.name!r} is constant. Choose an outcome that varies.")
     axes = [covariate_axes(column) for column in used]
@@ -169,6 +172,8 @@ def prepare_sample(
         weights=_name_of(counts),
         limit_columns=(_name_of(limit_columns[0]), _name_of(limit_columns[1])),
         limit_numbers=_finite_ends(limit_numbers),
+        outcome_coding=coding,
+        variable_labels=_variable_labels(data, [y, t, *used]),
     )
     limits = read_limits(data.iloc[rows], scales)
     require_some_dose(limits, scales)
@@ -237,6 +242,13 @@ def _could_be_covariate(column: pd.Series) -> bool:
     except InputError:
         return False
     return True
+
+
+def _variable_labels(data: pd.DataFrame, columns: list[pd.Series]) -> tuple[tuple[str, str], ...]:
+    labels = data.attrs.get(VARIABLE_LABELS, {})
+    return tuple(
+        (str(each.name), str(labels[each.name])) for each in columns if each.name in labels
+    )
 
 
 def _name_of(column: pd.Series | None) -> str | None:

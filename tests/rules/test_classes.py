@@ -121,7 +121,7 @@ def test_discrete_covariates_work(rules):
 def test_a_printed_network_computes_the_rule():
     data, options = toy(300), {"bandwidths": [0.3], "complexities": [2], "vc_restriction": False}
     policy = learn(data, policy_class=cpl.NeuralNet(width=3), penalty=None, **options).policy
-    output, *units = repr(policy).replace("×", "*").splitlines()
+    output, *units, _ranges = repr(policy).replace("×", "*").splitlines()
     scope = {"a": data.a, "b": data.b, "max": np.maximum}
     for line in [*units, output.split(", kept")[0]]:
         exec(line.strip(), scope)
@@ -133,7 +133,7 @@ def test_a_printed_network_computes_the_rule():
 def test_a_printed_index_computes_the_rule(scores):
     rules, data = cpl.PiecewiseLinear(), toy(300)
     policy = as_policy(members(rules, 2, 2)[1][0], scores, 0.3, 2, Search(rules))
-    line, _, score = repr(policy).replace("×", "*").splitlines()
+    line, _, score, _ranges = repr(policy).replace("×", "*").splitlines()
     points = np.array(re.findall(r"([\d.]+) → ([\d.]+)", line), dtype=float)
     printed = np.interp(data.eval(score).score, *points.T)
     np.testing.assert_allclose(printed, policy.predict(data), atol=0.15)

@@ -4,16 +4,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
 from cpl_lib.method.nuisances.linear import LinearOutcome
 from cpl_lib.method.nuisances.neighbours import DENSITY_FLOOR, NeighbourDensity
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.cache import Arrays, is_ours
 from cpl_lib.support.errors import InputError, require_integer
-from cpl_lib.support.sampling import fit_keywords
-from cpl_lib.support.streams import assign_folds, stream
+from cpl_lib.support.learners import fitted, seeded
+from cpl_lib.support.streams import assign_folds
 from cpl_lib.support.workers import Workers
+from cpl_lib.tables.alignment import in_row_order
 from cpl_lib.tables.sample import Sample
 
 CURVE_DOSES = np.linspace(0, 1, 41)
@@ -124,33 +124,26 @@ def _predict(
 
 
 def density_task(learner: Any, train: Sample, target: Sample, seed: int) -> Arrays:
-    model, dose = seeded(learner, seed), train.scales.treatment
-    model.fit(train.z, dose.linear(train.t), **fit_keywords(model, train))
-    values = np.multiply(model.density(target.z, dose.linear(target.t)), dose.jacobian(target.t))
+    dose = train.scales.treatment
+    model = fitted(seeded(learner, seed), train.z, dose.linear(train.t), train)
+    densities = model.density(target.z, dose.linear(target.t))
+    densities = in_row_order(densities, target.z, "The propensity")
+    values = np.multiply(densities, dose.jacobian(target.t))
     return {"values": values, "model": describe_model(model)}
 
 
 def outcome_task(learner: Any, train: Sample, target: Sample, seed: int) -> Arrays:
     centre, spread = train.y.mean(), train.y.std() or 1.0
-    model, linear = seeded(learner, seed), train.scales.treatment.linear
+    linear = train.scales.treatment.linear
     features = np.column_stack([linear(train.t), train.z])
-    model.fit(features, (train.y - centre) / spread, **fit_keywords(model, train))
+    model = fitted(seeded(learner, seed), features, (train.y - centre) / spread, train)
     features = np.column_stack([target.t, target.z])
     curves = np.empty((target.n, len(CURVE_DOSES)))
     for at, dose in enumerate(linear(CURVE_DOSES)):
         features[:, 0] = dose
-        curves[:, at] = centre + spread * np.ravel(model.predict(features))
+        predictions = in_row_order(model.predict(features), features, "The outcome_model")
+        curves[:, at] = centre + spread * np.ravel(predictions)
     return {"values": curves, "model": describe_model(model)}
-
-
-def seeded(learner: Any, seed: int) -> Any:
-    """A fresh copy of the learner, with every unset random_state drawn from the one seed."""
-    model = clone(learner, safe=False)
-    settings = model.get_params() if hasattr(model, "get_params") else {}
-    for name, value in settings.items():
-        if name.endswith("random_state") and value is None:
-            model.set_params(**{name: int(stream(seed, "learner").integers(2**31))})
-    return model
 
 
 def describe_model(model: Any) -> Array:

@@ -96,7 +96,7 @@ def _doses_of(rule: Any, argument: str, rows: pd.DataFrame) -> Array:
     if isinstance(rule, Real) and not isinstance(rule, bool) and np.isfinite(float(rule)):
         return np.full(len(rows), float(rule))
     if callable(rule):
-        return called(argument, rule, len(rows), rows.copy())
+        return called(argument, rule, len(rows), rows)
     raise InputError(
         f"{argument}={brief(rule)}: give a fit, a Policy, a function of the table, the name of a "
         "column of doses, or one dose as a number."

@@ -15,8 +15,9 @@ from sklearn.preprocessing import FunctionTransformer
 from cpl_lib.method.nuisances.linear import LinearOutcome
 from cpl_lib.method.nuisances.neighbours import NeighbourDensity
 from cpl_lib.practice.nuisances.predicted_dose import PredictedDoseDensity
+from cpl_lib.support import learners
 from cpl_lib.support.arrays import Array
-from cpl_lib.support.sampling import Sampled, fit_keywords
+from cpl_lib.support.sampling import Sampled
 from cpl_lib.support.streams import stream
 
 CENTRES = 120  # of the radial basis functions
@@ -75,8 +76,8 @@ class AutoOutcome(RegressorMixin, BaseEstimator):
         weighted = Sampled(survey_weight=None if sample_weight is None else sample_weight[rows])
 
         def fitted(name: str, among: Array) -> Any:
-            keywords = fit_keywords(corrections[name], weighted.subset(among))
-            return corrections[name].fit(features[among], residuals[among], **keywords)
+            rows = weighted.subset(among)
+            return learners.fitted(corrections[name], features[among], residuals[among], rows)
 
         def error(name: str) -> float:
             errors = residuals[held] - fitted(name, ~held).predict(features[held])

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import interpolate
-from sklearn.base import ClassifierMixin
 
 from cpl_lib.method.nuisances.crossfit import CURVE_DOSES, Given, Learners
 from cpl_lib.practice.nuisances.own_learners import OwnDensity, OwnOutcome, cause
@@ -14,6 +13,8 @@ from cpl_lib.practice.nuisances.propensity_check import propensity_fault
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.cache import Arrays, is_ours
 from cpl_lib.support.errors import InputError, brief, require_between
+from cpl_lib.support.learners import is_classifier, may_give_probabilities
+from cpl_lib.tables.alignment import in_row_order
 from cpl_lib.tables.columns import as_numbers, find_column
 from cpl_lib.tables.sample import Sample
 from cpl_lib.tables.spellings import merged
@@ -94,7 +95,8 @@ def given_learners(
 
 
 def _is_learner(model: Any, method: str) -> bool:
-    return hasattr(model, "fit") and hasattr(model, method)
+    """A meta-estimator's class has the method, even if an unfitted instance hides it."""
+    return hasattr(model, "fit") and (hasattr(model, method) or hasattr(type(model), method))
 
 
 def _known_density(
@@ -109,7 +111,7 @@ def _known_density(
     elif callable(propensity):
         source = "function"
         doses = as_numbers(find_column(rows, dose.name)).copy()
-        values = called("propensity", propensity, sample.n, doses, rows.copy())
+        values = called("propensity", propensity, sample.n, doses, rows)
     else:
         raise InputError(
             f"propensity is a {type(propensity).__name__}. Give the name of a column of "
@@ -133,7 +135,7 @@ def _outcome_learner(model: Any, data: pd.DataFrame, sample: Sample, table: pd.D
     if is_ours(model):
         return model if sample.price is None else OwnOutcome(model)
     outcome = find_column(data, sample.scales.outcome)
-    if hasattr(model, "predict_proba") or isinstance(_last_step(model), ClassifierMixin):
+    if is_classifier(model):
         _require_probabilities(model, as_numbers(outcome.iloc[sample.rows]), sample)
     return OwnOutcome(model, table, outcome)
 
@@ -146,7 +148,7 @@ def _known_curves(model: Any, data: pd.DataFrame, sample: Sample) -> GivenCurves
         curves = _interpolated(model, doses, rows)
     elif callable(model):
         at_each_dose = [
-            called("outcome_model", model, sample.n, np.full(sample.n, dose), rows.copy())
+            called("outcome_model", model, sample.n, np.full(sample.n, dose), rows)
             for dose in doses
         ]
         curves = np.column_stack(at_each_dose)
@@ -173,13 +175,9 @@ def _interpolated(columns: Mapping[float, str], doses: Array, rows: pd.DataFrame
     return interpolate.make_interp_spline(known, values, k=1)(doses).T
 
 
-def _last_step(model: Any) -> Any:
-    return model.steps[-1][1] if hasattr(model, "steps") else model
-
-
 def _require_probabilities(classifier: Any, outcomes: Array, sample: Sample) -> None:
     name = type(classifier).__name__
-    if not hasattr(classifier, "predict_proba"):
+    if not may_give_probabilities(classifier):
         raise InputError(
             f"The outcome_model {name} gives no probabilities. Use one with predict_proba."
         )
@@ -191,16 +189,27 @@ def _require_probabilities(classifier: Any, outcomes: Array, sample: Sample) -> 
 
 
 def called(name: str, function: Any, n: int, *arguments: Any) -> Array:
-    """Call a user's function, and check that it gives a number for each of n rows."""
+    """Call a user's function, and check that it gives a number for each of n rows.
+
+    The last argument is the table of those rows. The function gets a copy, which it may reorder.
+    """
+    *others, rows = arguments
     try:
-        values = np.asarray(function(*arguments), dtype=float)
+        result = function(*others, rows.copy())
     except Exception as error:  # it may raise anything
         label = getattr(function, "__name__", type(function).__name__)
         raise InputError(
             f"The {name} function {label} failed ({cause(error)}). Correct it."
         ) from error
+    ordered = in_row_order(result, rows, f"The {name} function")
+
+    not_numbers = InputError(f"The {name} function must return one finite number for each row.")
+    try:
+        values = np.asarray(ordered, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise not_numbers from error
     if values.shape not in ((), (n,), (n, 1)) or not np.isfinite(values).all():
-        raise InputError(f"The {name} function must return one finite number for each row.")
+        raise not_numbers
     return values.ravel() * np.ones(n)
 
 

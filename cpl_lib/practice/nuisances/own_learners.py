@@ -14,14 +14,14 @@ from cpl_lib.method.nuisances.crossfit import (
     density_task,
     describe_model,
     outcome_task,
-    seeded,
 )
 from cpl_lib.practice.nuisances.predicted_dose import PredictedDoseDensity
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.cache import Arrays
 from cpl_lib.support.errors import InputError
-from cpl_lib.support.sampling import fit_keywords
-from cpl_lib.tables.columns import as_numbers
+from cpl_lib.support.learners import fitted, is_classifier, seeded
+from cpl_lib.tables.alignment import in_row_order
+from cpl_lib.tables.columns import as_numbers, with_column
 from cpl_lib.tables.sample import Sample
 
 LONGEST_CAUSE = 200  # characters
@@ -82,7 +82,7 @@ class OwnOutcome:
 
     def predictions(self, train: Sample, target: Sample, seed: int) -> Arrays:
         forms: dict[str, Callable[[], Arrays]] = {}
-        if not hasattr(self.regressor, "predict_proba"):
+        if not is_classifier(self.regressor):
             forms["arrays"] = partial(self._standardised, train, target, seed)
         if self.table is not None:
             in_own_units = partial(self._in_own_units, train, target, seed)
@@ -101,15 +101,16 @@ class OwnOutcome:
         assert self.table is not None and self.outcome is not None
         table = self.table
         dose = train.scales.treatment
-        model = seeded(self.regressor, seed)
 
         def features(rows: Sample, doses: Any) -> Any:
             if not by_name:
                 return np.column_stack([dose.linear(doses) * np.ones(rows.n), rows.z])
-            return table.iloc[rows.rows].assign(**{dose.name: dose.from_unit(doses)})
+            return with_column(
+                table.iloc[rows.rows], dose.name, dose.from_unit(doses) * np.ones(rows.n)
+            )
 
         y = as_numbers(self.outcome.iloc[train.rows])
-        model.fit(features(train, train.t), y, **fit_keywords(model, train))
+        model = fitted(seeded(self.regressor, seed), features(train, train.t), y, train)
         curves = np.column_stack([_mean(model, features(target, each)) for each in CURVE_DOSES])
         values = train.scales.sign * curves - target.paid(CURVE_DOSES)
         return {"values": values, "model": describe_model(model)}
@@ -117,9 +118,11 @@ class OwnOutcome:
 
 def _mean(model: Any, features: Any) -> Array:
     """The predicted mean. For a classifier, it is the mean of the classes' values."""
-    if hasattr(model, "predict_proba"):
-        return model.predict_proba(features) @ np.asarray(model.classes_, dtype=float)
-    return np.ravel(model.predict(features))
+    source = "The outcome_model"
+    if is_classifier(model):
+        probabilities = in_row_order(model.predict_proba(features), features, source)
+        return probabilities @ np.asarray(model.classes_, dtype=float)
+    return np.ravel(in_row_order(model.predict(features), features, source))
 
 
 @dataclass(frozen=True)

@@ -3,19 +3,24 @@
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, clone
 from sklearn.linear_model import RidgeCV
-from sklearn.model_selection import GroupKFold, KFold, cross_val_predict
+from sklearn.model_selection import GroupKFold, KFold
 
 from cpl_lib.method.nuisances.neighbours import NeighbourDensity
 from cpl_lib.support.arrays import Array
+from cpl_lib.support.learners import fitted, takes_weights
+from cpl_lib.support.sampling import Sampled
+from cpl_lib.tables.alignment import in_row_order
 
 
 class PredictedDoseDensity(BaseEstimator):
     """`NeighbourDensity`, where two rows are near if they have a similar predicted dose.
 
     The prediction reduces many covariates to one index. `regressor` is any scikit-learn regressor,
-    and the default is a ridge regression.
+    and the default is an unweighted ridge regression. A regressor that takes no weights is fitted
+    without them. It only decides which rows are neighbours, and their density is still weighted.
     """
 
     def __init__(self, regressor: Any = None, random_state: int | None = None) -> None:
@@ -26,12 +31,19 @@ class PredictedDoseDensity(BaseEstimator):
         self, z: Array, t: Array, sample_weight: Array | None = None, groups: Array | None = None
     ) -> Self:
         model = RidgeCV(np.geomspace(1, 1e4, 9)) if self.regressor is None else self.regressor
+        is_weighted = self.regressor is not None and takes_weights(model)
+        rows = Sampled(survey_weight=sample_weight if is_weighted else None, cluster=groups)
+
         # In sample, a flexible model would seem to predict the doses far better than it does.
         folds = KFold(5, shuffle=True, random_state=self.random_state)
         if groups is not None:
             folds = GroupKFold(min(5, len(np.unique(groups))))
-        predicted = np.ravel(cross_val_predict(model, z, t, groups=groups, cv=folds))
-        self._model = clone(model).fit(z, t)
+        predicted = np.empty(len(t))
+        for train, held in folds.split(z, t, groups):
+            without_fold = fitted(clone(model), _take(z, train), t[train], rows.subset(train))
+            predicted[held] = _predicted(without_fold, _take(z, held))
+
+        self._model = fitted(clone(model), z, t, rows)
         self._spread = predicted.std() or 1.0
         self._neighbours = NeighbourDensity(self.random_state)
         self._neighbours.fit(predicted[:, None] / self._spread, t, sample_weight, groups)
@@ -39,8 +51,16 @@ class PredictedDoseDensity(BaseEstimator):
         return self
 
     def density(self, z: Array, t: Array) -> Array:
-        predicted = np.reshape(self._model.predict(z), (-1, 1))
+        predicted = _predicted(self._model, z)[:, None]
         return self._neighbours.density(predicted / self._spread, t)
 
     def describe(self) -> str:
         return f"{self._neighbours.describe()}, by predicted dose"
+
+
+def _take(z: Any, positions: Array) -> Any:
+    return z.iloc[positions] if isinstance(z, pd.DataFrame) else z[positions]
+
+
+def _predicted(model: Any, z: Any) -> Array:
+    return np.ravel(in_row_order(model.predict(z), z, "The propensity"))

@@ -12,6 +12,7 @@ from cpl_lib.practice.preparing.outliers import Outliers, without_outliers
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.errors import require_choice
 from cpl_lib.tables.columns import find_column, try_numbers, with_column
+from cpl_lib.tables.outcomes import Coding, coded, outcome_coding
 from cpl_lib.tables.sample import Sample, as_list, prepare_sample
 from cpl_lib.tables.study_design import LEVEL_SLACK, named_column, split_limits
 
@@ -39,6 +40,7 @@ class Preparation:
     data: pd.DataFrame
     keywords: dict[str, Any]
     filling: Filled | None  # None, unless missing="impute"
+    coding: Coding = ()  # by which the outcome's words were replaced in `data`
 
     @classmethod
     def of(cls, data: pd.DataFrame, **keywords: Any) -> Self:
@@ -47,7 +49,10 @@ class Preparation:
         controls = as_list(keywords["controls"])
         keywords |= {"covariates": covariates, "controls": controls}
         data = _with_finite_limits(data, keywords["treatment"], keywords.get("allowed_doses"))
-        plain = cls(data, keywords, None)
+        outcome = find_column(data, keywords["outcome"])
+        if coding := outcome_coding(outcome):
+            data = with_column(data, str(outcome.name), coded(outcome, coding))
+        plain = cls(data, keywords, None, coding)
         if keywords["missing"] != "impute":
             return plain
 
@@ -55,7 +60,7 @@ class Preparation:
         usable = plain._has_weight & np.all([each.notna() for each in never], axis=0)
         filling = filled(data, covariates, controls, [each.name for each in never], usable)
         changes = {"covariates": filling.covariates, "controls": filling.controls}
-        return cls(filling.table, keywords | changes | {"missing": "drop"}, filling)
+        return cls(filling.table, keywords | changes | {"missing": "drop"}, filling, coding)
 
     @property
     def feature_names(self) -> list[str]:
@@ -69,7 +74,8 @@ class Preparation:
         return replace(self, data=with_column(self.data, name, values), keywords=keywords)
 
     def sample(self, data: pd.DataFrame, **further: Any) -> Sample:
-        return prepare_sample(data, **self.keywords, **further)
+        sample = prepare_sample(data, **self.keywords, **further)
+        return replace(sample, scales=replace(sample.scales, outcome_coding=self.coding))
 
     def everybody(self) -> Sample:
         """The rows that the value is about. Under imputation, they need not have an outcome."""

@@ -18,7 +18,7 @@ from scipy import linalg
 from cpl_lib.rules.classes.base import Pairs, Parameters, PolicyClass, Sieve
 from cpl_lib.rules.classes.positions import require_columns, require_existing, require_pairs
 from cpl_lib.rules.classes.separable import hat_basis
-from cpl_lib.rules.classes.wording import broken_line, number
+from cpl_lib.rules.classes.wording import broken_line, number, steepness
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.compiling import compiled
 from cpl_lib.tables.columns import Axis, Scales
@@ -190,14 +190,13 @@ class Additive(PolicyClass):
     def doses(self, parameters: Parameters, x: Array) -> Array:
         return np.clip(unclipped(parameters, x), 0, 1)
 
-    def describe(self, parameters: Parameters, scales: Scales) -> str:
+    def formula(self, parameters: Parameters, scales: Scales, digits: int) -> str:
         dose = scales.treatment
-        lines = term_lines(parameters, scales.covariates, dose.width)
-        base = f"{dose.name} = {number(dose.from_unit(parameters['constant']), dose.width)}"
-        limits = " and ".join(number(each, dose.width) for each in (dose.low, dose.high))
-        return "\n".join(
-            [base, *lines, f"  (straight lines between the points listed; kept between {limits})"]
-        )
+        constant = number(dose.from_unit(parameters["constant"]), dose.width, digits)
+        terms = term_lines(parameters, scales.covariates, dose.width, digits)
+        limits = " and ".join(number(each, dose.width, digits) for each in (dose.low, dose.high))
+        note = f"  (straight lines between the points listed; kept between {limits})"
+        return "\n".join([f"{dose.name} = {constant}", *terms, note])
 
 
 @dataclass(frozen=True)
@@ -289,24 +288,28 @@ def unclipped(parameters: Parameters, x: Array) -> Array:
     return total
 
 
-def term_lines(parameters: Parameters, axes: tuple[Axis, ...], width: float) -> list[str]:
+def term_lines(
+    parameters: Parameters, axes: tuple[Axis, ...], width: float, digits: int
+) -> list[str]:
     """What each term adds, on a scale of this width."""
     lines = []
     for columns, heights in _terms(parameters):
-        if all(number(width * h, width) == "0" for h in heights.flat):
+        if all(number(width * h, width, digits) == "0" for h in heights.flat):
             continue
         *outer, inner = (axes[p] for p in columns)
+        if outer and outer[0].levels:  # nothing lies between two labels, so each gets its own line
+            heights = _between(len(outer[0].levels), len(heights)) @ heights
         knots = np.linspace(0, 1, heights.shape[-1])
-        rows = [broken_line(inner, knots, width * h, width) for h in np.atleast_2d(heights)]
+        rows = [broken_line(inner, knots, width * h, width, digits) for h in np.atleast_2d(heights)]
         if inner.label is not None:  # an indicator adds nothing for the other labels
-            rows = [number(width * h[-1], width) for h in np.atleast_2d(heights)]
+            rows = [number(width * h[-1], width, digits) for h in np.atleast_2d(heights)]
         name = inner.name if inner.label is None else f"{inner.name} being {inner.label}"
         if not outer:
             lines.append(f"  + by {name}: {rows[0]}")
             continue
         lines.append(f"  + by {outer[0].name} and {name} together:")
-        for at, row in zip(np.linspace(0, 1, len(rows)), rows):
-            lines.append(f"      at {outer[0].name} = {_place(outer[0], at)}: {row}")
+        for place, row in zip(_places(outer[0], heights, digits), rows):
+            lines.append(f"      at {outer[0].name} = {place}: {row}")
     return lines
 
 
@@ -315,8 +318,10 @@ def _terms(parameters: Parameters) -> list[tuple[list[int], Array]]:
     return [([int(each) for each in name.split()], heights) for name, heights in named]
 
 
-def _place(axis: Axis, at: float) -> str:
-    value = axis.from_unit(at)
-    if axis.levels and abs(value - round(value)) < 1e-9:
-        return axis.levels[round(value)]
-    return number(value, axis.bulk)
+def _places(axis: Axis, heights: Array, digits: int) -> list[str]:
+    """The values of a pair's first covariate, one for each row of `heights`."""
+    if axis.levels:
+        return list(axis.levels)
+    knots = np.linspace(0, 1, len(heights))
+    scale = axis.bulk / max(steepness(knots, column) for column in heights.T)
+    return [number(value, scale, digits) for value in axis.from_unit(knots)]

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from cpl_lib.rules.classes.wording import ROUNDED
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.errors import InputError
 from cpl_lib.tables.columns import Axis, Scales
@@ -198,16 +199,21 @@ class PolicyClass(ABC):
         return np.clip(doses, 0, 1) * np.ones(len(x))
 
     def describe(self, parameters: Parameters, scales: Scales) -> str:
-        """The rule in words, for a summary. By default it gives θ, and the scales of x and π."""
+        """The rule in words, for a summary. By default it is the `formula`, with few digits."""
+        return self.formula(parameters, scales, ROUNDED)
+
+    def formula(self, parameters: Parameters, scales: Scales, digits: int) -> str:
+        """The rule, to this many digits. By default it gives θ, and the scales of x and π."""
         dose = scales.treatment
+        form = f".{digits + 3}g"
         call = f"{type(self).__name__}.rule(theta, x, k={int(parameters['k'])})"
-        theta = ", ".join(f"{value:.4g}" for value in parameters["theta"])
+        theta = ", ".join(f"{value:.{digits + 1}g}" for value in parameters["theta"])
         lines = [
-            f"{dose.name} = {dose.low:.6g} + {dose.width:.6g} × {call}, where",
+            f"{dose.name} = {dose.low:{form}} + {dose.width:{form}} × {call}, where",
             f"  theta = [{theta}]",
         ]
         for position, axis in enumerate(scales.covariates):
-            lines.append(f"  x[:, {position}] is {_scale_in_words(axis)}")
+            lines.append(f"  x[:, {position}] is {_scale_in_words(axis, form)}")
         return "\n".join([*lines, "  (the value of rule is clipped to [0, 1])"])
 
     def __repr__(self) -> str:
@@ -230,10 +236,10 @@ def _checked_bounds(name: str, bounds: Any) -> tuple[Array, Array]:
     return lower, upper
 
 
-def _scale_in_words(axis: Axis) -> str:
+def _scale_in_words(axis: Axis, form: str) -> str:
     if axis.label is not None:
         return f"1 if {axis.name} is {axis.label}, and otherwise 0"
-    low = axis.levels[0] if axis.levels else f"{axis.low:.6g}"
-    high = axis.levels[-1] if axis.levels else f"{axis.high:.6g}"
+    low = axis.levels[0] if axis.levels else format(axis.low, form)
+    high = axis.levels[-1] if axis.levels else format(axis.high, form)
     transformed = ", on a transformed scale" if axis.transformed else ""
     return f"{axis.name}, from 0 at {low} to 1 at {high}{transformed}"

@@ -12,7 +12,13 @@ from typing import ClassVar
 import numpy as np
 
 from cpl_lib.rules.classes.base import Parameters, PolicyClass, Sieve
-from cpl_lib.rules.classes.wording import broken_line, linear_form
+from cpl_lib.rules.classes.wording import (
+    broken_line,
+    helper_axis,
+    linear_form,
+    range_lines,
+    steepness,
+)
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.compiling import compiled
 from cpl_lib.tables.columns import Axis, Scales
@@ -146,15 +152,18 @@ class IndexClass(PolicyClass):
         score = 0.5 + sum(w * (at - 0.5) for w, at in zip(parameters["weights"], x.T, strict=True))
         return np.asarray(np.interp(score, parameters["knots"], parameters["heights"]))
 
-    def describe(self, parameters: Parameters, scales: Scales) -> str:
+    def formula(self, parameters: Parameters, scales: Scales, digits: int) -> str:
         dose, weights, axes = scales.treatment, parameters["weights"], scales.covariates
-        along = axes[0] if len(axes) == 1 else Axis("score", 0.0, 100.0)
+        along = axes[0] if len(axes) == 1 else helper_axis("score", scales)
         doses = dose.from_unit(parameters["heights"])
-        line = broken_line(along, parameters["knots"], doses, dose.width)
+        line = broken_line(along, parameters["knots"], doses, dose.width, digits)
         lines = [
             f"{dose.name} by {along.name}: {line}",
             "  (straight lines between the points listed)",
         ]
         if len(axes) > 1:
-            lines.append(f"score = {linear_form(50 * (1 - weights.sum()), 100 * weights, axes)}")
+            # A steep g magnifies the rounding of the score.
+            digits += round(math.log10(steepness(parameters["knots"], parameters["heights"])))
+            score = linear_form(50 * (1 - weights.sum()), 100 * weights, axes, digits + 1)
+            lines += [f"{along.name} = {score}", *range_lines(axes, digits)]
         return "\n".join(lines)

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpl_lib.rules.classes.base import Parameters, PolicyClass, Sieve
-from cpl_lib.rules.classes.wording import linear_form
+from cpl_lib.rules.classes.wording import linear_form, range_lines
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.compiling import compiled
 from cpl_lib.support.errors import require_integer
 from cpl_lib.tables.columns import Axis, Scales
 
 LIMIT = 8.0  # on the size of any weight
-DIGITS = 6  # of a printed weight: each layer magnifies the rounding of those before it
+EXTRA_DIGITS = 3  # of a printed weight: each layer magnifies the rounding of those before it
 BLOCK = 256  # rows at a time, so that the activations stay in the processor's cache
 
 
@@ -155,20 +155,23 @@ class NeuralNet(PolicyClass):
         (output,) = values
         return np.minimum(output, 1)
 
-    def describe(self, parameters: Parameters, scales: Scales) -> str:
+    def formula(self, parameters: Parameters, scales: Scales, digits: int) -> str:
         dose, inputs, lines = scales.treatment, scales.covariates, []
         layers = [parameters[f"layer{at}"] for at in range(len(parameters))]
+        weight_digits = digits + EXTRA_DIGITS
         first = layers[0]
         layers[0] = np.column_stack([2 * first[:, :-1], first[:, -1] - first[:, :-1].sum(axis=1)])
         for at, layer in enumerate(layers[:-1], start=1):
             names = [f"u{at}_{u}" for u in range(1, len(layer) + 1)]
             for name, unit in zip(names, layer):
-                form = linear_form(unit[-1], unit[:-1], inputs, DIGITS)
+                form = linear_form(unit[-1], unit[:-1], inputs, weight_digits)
                 lines.append(f"  {name} = max(0, {form})")
             inputs = tuple(Axis(name, 0.0, 1.0) for name in names)
         *weights, bias = layers[-1][0]
-        output = linear_form(dose.from_unit(bias), dose.width * np.array(weights), inputs, DIGITS)
-        limits = f"kept between {dose.low:.4g} and {dose.high:.4g}"
+        slopes = dose.width * np.array(weights)
+        output = linear_form(dose.from_unit(bias), slopes, inputs, weight_digits)
+        limits = f"kept between {dose.low:.{digits + 1}g} and {dose.high:.{digits + 1}g}"
+        lines += range_lines(scales.covariates, digits + 1)
         return "\n".join([f"{dose.name} = {output}, {limits}, where", *lines])
 
     def _size(self, k: int, d: int) -> int:

@@ -223,14 +223,15 @@ class Separable(PolicyClass):
         parts = zip(x.T, parameters["heights"], strict=True)
         return parameters["constant"] + sum(np.interp(at, knots, row) for at, row in parts)
 
-    def describe(self, parameters: Parameters, scales: Scales) -> str:
+    def formula(self, parameters: Parameters, scales: Scales, digits: int) -> str:
         dose, heights = scales.treatment, parameters["heights"]
         knots = np.linspace(0, 1, heights.shape[1])
-        base = f"{dose.name} = {number(dose.from_unit(parameters['constant']), dose.width)}"
+        constant = dose.from_unit(parameters["constant"])
+        base = f"{dose.name} = {number(constant, dose.width, digits)}"
         terms = [
-            f"  + by {axis.name}: {broken_line(axis, knots, row * dose.width, dose.width)}"
+            f"  + by {axis.name}: {broken_line(axis, knots, row * dose.width, dose.width, digits)}"
             for axis, row in zip(scales.covariates, heights)
-            if row.max() > 1e-4
+            if row.max() > 0.1 ** (digits + 1)
         ]
         if not terms:
             return f"{base} for everybody"

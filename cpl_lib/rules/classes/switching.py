@@ -14,7 +14,7 @@ from cpl_lib.rules.classes.additive import Additive, term_lines, unclipped
 from cpl_lib.rules.classes.base import Pairs, Parameters, PolicyClass, Sieve
 from cpl_lib.rules.classes.index import sign_pattern_bound
 from cpl_lib.rules.classes.positions import require_columns
-from cpl_lib.rules.classes.wording import amount, linear_form, number
+from cpl_lib.rules.classes.wording import amount, helper_axis, linear_form, number, range_lines
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.errors import InputError, require_integer
 from cpl_lib.tables.columns import Axis, Scales
@@ -123,10 +123,11 @@ class Switching(PolicyClass):
         pieces = [Additive().doses(_part(parameters, f"piece {j}"), x) for j in count]
         return np.array(pieces)[np.argmax([np.zeros(len(x)), *indices], axis=0), np.arange(len(x))]
 
-    def describe(self, parameters: Parameters, scales: Scales) -> str:
+    def formula(self, parameters: Parameters, scales: Scales, digits: int) -> str:
         dose, axes, count = scales.treatment, scales.covariates, self.pieces
         names = ["index"] if count == 2 else [f"index {j}" for j in range(1, count)]
-        cases = ["the index is at most 0", "it is above 0"]
+        names = [helper_axis(name, scales).name for name in names]
+        cases = [f"the {names[0]} is at most 0", "it is above 0"]
         if count > 2:
             cases = ["no index is above 0", *(f"{name} is above 0 and highest" for name in names)]
         lines = []
@@ -135,25 +136,28 @@ class Switching(PolicyClass):
             if len(piece) == 1:
                 words = f"{dose.name} = {amount(dose.from_unit(piece['constant']), dose)}"
             else:
-                words = _formula(piece, axes, dose.straightened())
+                words = _formula(piece, axes, dose.straightened(digits + 3), digits)
             lines.append(f"if {case}: {words}")
         for j, name in enumerate(names, 1):
-            lines.append(_formula(_part(parameters, f"index {j}"), axes, Axis(name, 0.0, 100.0)))
+            index = _part(parameters, f"index {j}")
+            lines.append(_formula(index, axes, helper_axis(name, scales), digits))
         if len(piece) > 1:
             limits = " and ".join(number(each, dose.bulk) for each in (dose.low, dose.high))
             lines.append(f"  ({dose.name} is kept between {limits})")
+        lines += range_lines(tuple(axes[p] for p in self.used(parameters, len(axes))), digits)
         return "\n".join(lines)
 
 
-def _formula(part: Parameters, axes: tuple[Axis, ...], result: Axis) -> str:
+def _formula(part: Parameters, axes: tuple[Axis, ...], result: Axis, digits: int) -> str:
     constant = result.from_unit(part["constant"])
     lines = {int(name): heights for name, heights in part.items() if name != "constant"}
     lines = {p: heights for p, heights in lines.items() if heights.any()}
     if any(len(heights) > 2 for heights in lines.values()):
-        first = f"{result.name} = {number(constant, result.width)}"
-        return "\n".join([first, *term_lines(part, axes, result.width)])
+        first = f"{result.name} = {number(constant, result.width, digits)}"
+        return "\n".join([first, *term_lines(part, axes, result.width, digits)])
     slopes = result.width * np.array([heights[1] for heights in lines.values()])
-    return f"{result.name} = {linear_form(constant, slopes, tuple(axes[p] for p in lines))}"
+    form = linear_form(constant, slopes, tuple(axes[p] for p in lines), digits + 1)
+    return f"{result.name} = {form}"
 
 
 def _segments(k: int) -> tuple[int, int]:

@@ -146,7 +146,7 @@ class Tree(PolicyClass):
     def doses(self, parameters: Parameters, x: Array) -> Array:
         return descend(unflatten(parameters["nodes"]), x.T)
 
-    def describe(self, parameters: Parameters, scales: Scales) -> str:
+    def formula(self, parameters: Parameters, scales: Scales, digits: int) -> str:
         return tree_text(merged(unflatten(parameters["nodes"]), scales.treatment.from_unit), scales)
 
 

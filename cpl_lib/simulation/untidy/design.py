@@ -9,6 +9,7 @@ import pandas as pd
 
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.streams import stream
+from cpl_lib.tables.alignment import in_row_order
 
 Rng = np.random.Generator
 POPULATION, DOSES = 2000, 300  # the fresh people, and the doses, on which regret is worked out
@@ -99,9 +100,10 @@ class Design:
         """A sample of n rows, with the observed columns, the dose `t` and the outcome `y`."""
         rng = stream(seed, self.name)
         people = self.people(n or self.n, rng)
-        dose = np.asarray(self.dose(people, rng), dtype=float)
-        mean = np.asarray(self.mean(dose, people))
+        dose = self._doses(people, rng)
+        mean = self._means(dose, people)
         outcome = self.response(dose, rng) if self.response else self.outcome(mean, rng)
+        outcome = in_row_order(outcome, people, "The design's outcome")
         data = people.filter(regex="^[^_]").assign(t=dose, y=outcome)
         for column, value in self.mistyped:
             data.loc[rng.integers(len(data)), column] = value
@@ -109,7 +111,15 @@ class Design:
 
     def welfare(self, doses: Any, people: pd.DataFrame) -> float:
         """The true mean outcome if these people got these doses."""
-        return float(np.mean(self.mean(doses, people)))
+        doses = in_row_order(doses, people, "The rule")
+        return float(np.mean(self._means(doses, people)))
+
+    def _doses(self, people: pd.DataFrame, rng: Rng) -> Array:
+        doses = in_row_order(self.dose(people, rng), people, "The design's dose")
+        return np.asarray(doses, dtype=float)
+
+    def _means(self, doses: Any, people: pd.DataFrame) -> Array:
+        return np.asarray(in_row_order(self.mean(doses, people), people, "The design's mean"))
 
     def truth(self) -> Truth:
         """The true welfare of the best rule, the status quo and the best constant dose.
@@ -119,10 +129,10 @@ class Design:
         """
         rng = stream(0, f"the population of {self.name}")
         people = self.people(POPULATION, rng)
-        given = np.array([self.dose(people, rng) for _ in range(10)], dtype=float)
+        given = np.array([self._doses(people, rng) for _ in range(10)])
         doses = np.quantile(given, np.linspace(0.001, 0.999, DOSES), method="nearest")
         doses = doses if self.allowed is None else np.linspace(*self.allowed, DOSES)
-        means = np.array([self.mean(np.full(POPULATION, dose), people) for dose in doses])
+        means = np.array([self._means(np.full(POPULATION, dose), people) for dose in doses])
         status_quo = np.mean([self.welfare(each, people) for each in given])
         crowd, constant = self.people(CROWD, rng), means.mean(axis=1)
         near_best = doses[np.argsort(-constant)[: DOSES // 5 : 3]]
@@ -132,7 +142,7 @@ class Design:
             float(status_quo),
             constant.max(),
             crowd,
-            self.welfare(np.asarray(self.dose(crowd, rng), dtype=float), crowd),
+            self.welfare(self._doses(crowd, rng), crowd),
             max(self.welfare(np.full(CROWD, dose), crowd) for dose in near_best),
         )
 

@@ -10,6 +10,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +24,7 @@ from cpl_lib.tables.reading.packed import Limit
 
 BLOCK, A_COLUMN = 2**21, 30_000  # bytes at a time: in all or, if that is more, for each column
 BY_CELL = 40  # bytes of memory for each that Python splits
+LONGEST_CELL = 2**31 - 1  # characters: the most that `csv` can be told to accept on every system
 Rows = list[list[str]]
 Block = tuple[pa.Table, Array]  # the rows that hold something; each row's fields, or 0 if none does
 
@@ -38,24 +40,40 @@ def split_blocks(
         following = read(max(BLOCK, A_COLUMN * width))
         if not done or (found := _by_arrow(block, delimiter, width)) is None:
             limit.check_memory(BY_CELL * len(block))
-            text, rows = as_text(block), Rows()
-            try:
-                rows.extend(split_rows(f"{text}\n\0", delimiter))
-            except csv.Error:  # a field without end
-                rows, following = [*rows, []], b""
+            text = as_text(block)
+            rows = list(split_rows(f"{text}\n\0", delimiter))
             if rows.pop() != ["\0"]:  # then the block ends inside a quotation
+                following = _up_to_a_quotation_mark(following, read)
                 if not following:
                     raise InputError(
                         f"A quotation mark on line {done + len(rows) + 1} is never closed. "
                         "Correct the file."
                     )
-                block += following
+                block += following + read(len(block))  # doubling keeps the repeated work small
                 continue
             rows = rows[:-1] if text.endswith("\n") else rows
             rows = rows if done else mend(rows, text)
             width, found = Counter(map(len, rows)).most_common(1)[0][0], _from_rows(rows, limit)
         yield found
         done, block = done + len(found[1]), following
+
+
+def _up_to_a_quotation_mark(block: bytes, read: Lines) -> bytes:
+    """This block and the next, until one has a quotation mark. It is empty if none has."""
+    blocks = [block]
+    while blocks[-1] and b'"' not in blocks[-1]:
+        blocks.append(read(BLOCK))
+    return b"".join(blocks) if blocks[-1] else b""
+
+
+@contextmanager
+def long_cells_allowed() -> Iterator[None]:
+    """`csv` has one limit on a cell's length for the whole process, so we restore it."""
+    before = csv.field_size_limit(LONGEST_CELL)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
 
 
 def memory_for_numbers(rows: int, width: int) -> int:

@@ -19,6 +19,7 @@ from cpl_lib.tables.reading import packed, sheets, text, typed
 from cpl_lib.tables.reading.converting import convert_columns
 from cpl_lib.tables.reading.encodings import utf8_lines
 from cpl_lib.tables.reading.layout import find_table
+from cpl_lib.tables.reading.numbering import record_skipped
 from cpl_lib.tables.reading.totals import summary_rows
 from cpl_lib.tables.reading.values import Style
 from cpl_lib.tables.spellings import plain
@@ -86,7 +87,7 @@ def read_table(
     header_row : int, optional
         The row that holds the columns' names, counting from 1. Give 0 if there are no names.
     sheet : str, optional
-        The sheet of a workbook, the file in an archive, or the data frame in an R workspace.
+        The sheet of a workbook, the file in an archive, or the data frame in an R file.
     value_labels : bool, default True
         Whether labelled codes are replaced by their labels.
     max_megabytes : float, optional
@@ -101,6 +102,7 @@ def read_table(
     Returns
     -------
     DataFrame
+        The variable labels of a Stata, SPSS or SAS file are in `attrs["variable_labels"]`.
 
     Examples
     --------
@@ -131,7 +133,10 @@ def read_table(
             else:
                 data = typed.read(kind, content, path, encoding, sheet, value_labels, limit, notes)
         untyped = kind in ("text", *WORKBOOKS)
-        data = find_table(data, fields, header_row, last_row, notes) if untyped else data[:last_row]
+        if untyped:
+            data, rows_above = find_table(data, fields, header_row, last_row, notes)
+        else:
+            data, rows_above = data[:last_row], 0
         data = data.set_axis([str(name).strip() for name in data.columns], axis=1)
         style = replace(
             style, text=_named(data, text_columns), numbers=_named(data, number_columns)
@@ -140,7 +145,8 @@ def read_table(
         totals = summary_rows(converted.table, data, untyped, notes) if last_row is None else None
         if totals is not None and totals.any():
             del converted
-            converted = convert_columns(data[~totals], style)
+            data = data[~totals]
+            converted = convert_columns(data, style)
     except (InputError, PermissionError):
         raise
     except UnicodeError as error:
@@ -161,6 +167,7 @@ def read_table(
     if converted.doubts:
         raise InputError(converted.doubts[0])
     table = converted.table
+    record_skipped(table, data.index.to_numpy() - rows_above)
     for note in notes + converted.notes:
         warnings.warn(note, ReadingWarning, stacklevel=2)
         table.attrs.setdefault(NOTES, []).append(note)

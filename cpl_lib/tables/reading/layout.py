@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,14 +16,19 @@ SAMPLE_ROWS = 200
 QUALTRICS = '{"ImportId"'
 
 
+class FoundTable(NamedTuple):
+    data: pd.DataFrame  # its index holds the file's row numbers
+    rows_above: int  # the file's rows above the first that could hold data
+
+
 def find_table(
     cells: pd.DataFrame,
     fields: pd.Series | None,
     header_row: int | None,
     last_row: int | None,
     notes: list[str],
-) -> pd.DataFrame:
-    """The data under their names, with the file's row numbers. Only the ends are studied.
+) -> FoundTable:
+    """The data under their names. Only the ends are studied.
 
     Empty cells are '', and no row is all empty. `fields` counts those of each row of a text file.
     """
@@ -72,7 +78,8 @@ def find_table(
     rows = cells.loc[top if header_row == 0 else heading.index[-1] : body.index[-1]].index
     if len(labels) == 1 and (empty := rows[-1] - rows[0] + 1 - len(rows)):
         notes.append(f"Of the column's rows, {empty:,} held no value, and were left out.")
-    return body[names.index].set_axis(labels, axis=1)
+    rows_above = top - 1 if header_row == 0 else heading.index[-1]
+    return FoundTable(body[names.index].set_axis(labels, axis=1), int(rows_above))
 
 
 def _without_repeats(body: pd.DataFrame, header: pd.Series, notes: list[str]) -> pd.DataFrame:

@@ -6,10 +6,12 @@ cell. So it gets only the workbooks that are compact.
 
 import datetime
 import io
+import itertools
 import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 from xml.etree import ElementTree
 
@@ -18,6 +20,7 @@ import pandas as pd
 
 from cpl_lib.support.errors import InputError, suggestion
 from cpl_lib.tables.reading.packed import Limit
+from cpl_lib.tables.reading.values import Percentage
 from cpl_lib.tables.spellings import plain
 
 Cells = Iterable[tuple[int, int, Any]]  # row, column and value, counted from 0
@@ -26,6 +29,8 @@ FILLED_CELL = re.compile(rb"<(?:\w+:)?c\s[^>]*?\br=[\"']([A-Z]+)(\d+)[^>]*(?<!/)
 TABLE, OFFICE, TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{part}:1.0}}" for part in ("table", "office", "text")
 )
+PERCENT_STYLE = re.compile(rb"numFmtId=[\"'](9|10)[\"']|formatCode=[^>]*%")  # 9 and 10 are built in
+FORMATTED_ROWS = 200  # of a compact workbook, in which we look for percentages
 LIBRE_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 
 
@@ -39,6 +44,10 @@ def read(content: bytes, sheet: str | None, limit: Limit) -> pd.DataFrame:
                 grids[name] = _grid(cells, limit)
     if not grids:
         raise InputError(f"{limit.file} has no sheet {sheet!r}. {suggestion(sheet, names)}")
+    if not any(cells.size for cells in grids.values()):
+        others = [name for name in names if name not in grids]
+        remedy = f"Its other sheets are {others}." if others else "Check that it is the right file."
+        raise InputError(f"{limit.file} has nothing on the sheets {list(grids)}. {remedy}")
     tables = [name for name, cells in grids.items() if ((cells != "").sum() > 1).sum() > 1]
     if len(tables) > 1:
         raise InputError(f"{limit.file} has tables on the sheets {tables}. Choose one with sheet.")
@@ -96,7 +105,35 @@ def _compact_excel(content: bytes) -> Book:
     def rows(name: str) -> Iterator[list[Any]]:
         yield from book.get_sheet_by_name(name).to_python(skip_empty_area=False)
 
-    return ((name, _numbered(rows(name))) for name in book.sheet_names)
+    def cells(name: str) -> Cells:
+        formats = _number_formats(content, name)
+        for row, column, value in _numbered(rows(name)):
+            number_format = formats.get((row, column)) if formats else None
+            yield row, column, value if number_format is None else _as_shown(value, number_format)
+
+    return ((name, cells(name)) for name in book.sheet_names)
+
+
+def _number_formats(content: bytes, sheet: str) -> dict[tuple[int, int], str]:
+    """Those of the first rows, if the workbook has any percentages. Calamine does not give them."""
+    import openpyxl
+
+    # They serve only a warning, so a workbook that openpyxl cannot read must not be refused.
+    with suppress(Exception):
+        if PERCENT_STYLE.search(zipfile.ZipFile(io.BytesIO(content)).read("xl/styles.xml")):
+            found = openpyxl.load_workbook(io.BytesIO(content), True, data_only=True)[sheet]
+            found.reset_dimensions()
+            rows = itertools.islice(found.iter_rows(), FORMATTED_ROWS)
+            filled = (cell for row in rows for cell in row if cell.value is not None)
+            return {(cell.row - 1, cell.column - 1): cell.number_format for cell in filled}
+    return {}
+
+
+def _as_shown(value: Any, number_format: str) -> Any:
+    """A percent sign multiplies a cell by 100 for display, unless it is quoted or escaped."""
+    if isinstance(value, float) and "%" in re.sub(r'"[^"]*"|\\.', "", number_format):
+        return Percentage(value)
+    return value
 
 
 def _scattered_excel(content: bytes) -> Book:
@@ -106,22 +143,34 @@ def _scattered_excel(content: bytes) -> Book:
         sheet.reset_dimensions()  # or every row is padded to the widest
         rows = ([c for c in row if c.value is not None] for row in sheet.iter_rows())
         found = (c for row in rows for c in row if c.data_type != "e")
-        yield sheet.title, ((c.row - 1, c.column - 1, c.value) for c in found)
+        yield (
+            sheet.title,
+            ((c.row - 1, c.column - 1, _as_shown(c.value, c.number_format)) for c in found),
+        )
 
 
 def _old_excel(content: bytes) -> Book:
     import xlrd
 
-    book = xlrd.open_workbook(
-        file_contents=content, logfile=io.StringIO(), ragged_rows=True, ignore_workbook_corruption=1
-    )
+    options = {"logfile": io.StringIO(), "ragged_rows": True, "ignore_workbook_corruption": True}
+    try:
+        book = xlrd.open_workbook(file_contents=content, formatting_info=True, **options)
+    except Exception:  # damaged formats do not make the values unreadable
+        book = xlrd.open_workbook(file_contents=content, **options)
+    formats = {
+        style.xf_index: book.format_map[style.format_key].format_str
+        for style in book.xf_list
+        if style.format_key in book.format_map
+    }
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
             return bool(cell.value)
-        return None if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return None
+        return _as_shown(cell.value, formats.get(cell.xf_index) or "")
 
     for sheet in book.sheets():
         yield sheet.name, _numbered(map(value, row) for row in sheet.get_rows())
@@ -150,7 +199,8 @@ def _open_document(archive: zipfile.ZipFile, limit: Limit) -> Book:
 def _open_value(cell: ElementTree.Element) -> Any:
     kind = cell.get(LIBRE_TYPE) or cell.get(f"{OFFICE}value-type")
     if kind in ("float", "percentage", "currency"):
-        return float(cell.attrib[f"{OFFICE}value"])
+        number = float(cell.attrib[f"{OFFICE}value"])
+        return Percentage(number) if kind == "percentage" else number
     if kind == "date":
         return pd.Timestamp(cell.attrib[f"{OFFICE}date-value"])
     if kind == "boolean":

@@ -10,9 +10,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from cpl_lib.support.errors import InputError, brief
-from cpl_lib.tables.reading.blocks import Rows, memory_for_numbers, split_blocks, split_rows
+from cpl_lib.tables.reading.blocks import (
+    Rows,
+    long_cells_allowed,
+    memory_for_numbers,
+    split_blocks,
+    split_rows,
+)
 from cpl_lib.tables.reading.encodings import Lines, as_text
 from cpl_lib.tables.reading.margins import NOTE, WORD, kind_of
 from cpl_lib.tables.reading.packed import Limit
@@ -21,9 +28,11 @@ from cpl_lib.tables.reading.values import LETTER, Style, number
 DELIMITERS = "\t;|,"  # by preference: a comma may also be a decimal mark
 WORDS = {"tab": "\t", r"\t": "\t", "space": " ", "whitespace": " "}
 SAMPLE_ROWS, HEAD = 200, 2**17  # rows, and bytes
+MANY_LINES = 100  # in one cell, which suggests that a stray quotation mark has swallowed rows
 COUNTER = "\0"  # the name of a column that only numbers the rows
 
 
+@long_cells_allowed()
 def split_fields(
     read: Lines, delimiter: str | None, style: Style, limit: Limit, notes: list[str]
 ) -> tuple[pd.DataFrame, pd.Series, Style]:
@@ -58,8 +67,24 @@ def split_fields(
     if columns and columns[0][0].as_py() == COUNTER:
         columns, fields = columns[1:], fields - 1
     fields = fields[fields > 0]
+    notes += _swallowed_rows(columns, fields.index)
     cells = (pd.arrays.ArrowExtensionArray(column.fill_null("")) for column in columns)
     return pd.DataFrame(dict(enumerate(cells)), fields.index, copy=False), fields, style
+
+
+def _swallowed_rows(columns: list[pa.ChunkedArray], rows: pd.Index) -> list[str]:
+    """A warning about the first cell that runs over very many lines."""
+    for column in columns:
+        if (pc.max(pc.binary_length(column)).as_py() or 0) <= MANY_LINES:
+            continue
+        line_breaks = pc.count_substring(column, "\n").fill_null(0).to_numpy()
+        if line_breaks.max() >= MANY_LINES:
+            return [
+                f"A quoted cell in row {rows[line_breaks.argmax()] + 1} runs over "
+                f"{line_breaks.max() + 1:,} lines. If those lines are rows of data, remove the "
+                "stray quotation mark."
+            ]
+    return []
 
 
 def _guess(text: str) -> str:

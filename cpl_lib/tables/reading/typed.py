@@ -1,10 +1,8 @@
 """Formats that know their columns' types: Stata, SPSS, SAS, R and Parquet."""
 
 import io
-import re
-import warnings
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import IO, Any
@@ -13,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from cpl_lib.support.errors import InputError, brief
-from cpl_lib.tables.columns import CODES
+from cpl_lib.tables.columns import CODES, VARIABLE_LABELS
+from cpl_lib.tables.reading import long_strings, r_files
 from cpl_lib.tables.reading.encodings import mender
 from cpl_lib.tables.reading.packed import Limit
+from cpl_lib.tables.reading.r_files import Labels
 
 READSTAT = {"Stata": "dta", "SPSS": "sav", "SAS": "sas7bdat", "SAS transport": "xport"}
-Labels = dict[str, Mapping[Any, str]]  # for each column, its codes' labels
 
 
 def read(
@@ -39,7 +38,7 @@ def read(
     if kind == "Parquet":
         data = _parquet(content, limit)
     elif kind == "R data":
-        data, labels = _r_data(content, encoding, sheet, limit.file)
+        data, labels = r_files.read(content, encoding, sheet, limit.file)
     else:
         data, labels, unordered = _readstat(kind, content, path, encoding, limit, notes)
     data = _flat_columns(data, notes)
@@ -101,6 +100,8 @@ def _readstat(
     import pyreadstat
 
     reader = getattr(pyreadstat, f"read_{READSTAT[kind]}")
+    if kind == "Stata":
+        content = long_strings.as_utf8(content, encoding)
 
     def load(encoding: str | None) -> tuple[pd.DataFrame, Any]:
         _, about = reader(io.BytesIO(content), metadataonly=True, encoding=encoding)
@@ -130,80 +131,24 @@ def _readstat(
                 continue
             labels = {c: formats[f] for c, f in about.variable_to_label.items() if f in formats}
     unordered = [name for name, level in about.variable_measure.items() if level == "nominal"]
+    descriptions = {name: text for name, text in about.column_names_to_labels.items() if text}
     if as_bytes:
         texts = [name for name in data if data[name].dtype.kind == "O"]
+        if kind == "Stata":  # ReadStat does not convert a long string, so it is already right
+            texts = [name for name in texts if name not in long_strings.column_names(about)]
         mend = mender(
             [*data.columns, *(v for each in labels.values() for v in each.values())]
-            + [cell for name in texts for cell in data[name].unique()]
+            + [*descriptions.values(), *(cell for name in texts for cell in data[name].unique())]
         )
-        data = data.assign(**{name: data[name].map(mend) for name in texts}).rename(columns=mend)
+        for name in texts:
+            data[name] = data[name].map(mend)
+        data = data.rename(columns=mend)
+        descriptions = {mend(name): mend(text) for name, text in descriptions.items()}
         labels = {mend(c): {mend(k): mend(v) for k, v in labels[c].items()} for c in labels}
         unordered = list(map(mend, unordered))
+    descriptions = {name: text.strip() for name, text in descriptions.items()}
+    if descriptions := {
+        name: text for name, text in descriptions.items() if text not in ("", name)
+    }:
+        data.attrs[VARIABLE_LABELS] = descriptions
     return data, labels, unordered
-
-
-def _r_data(
-    content: bytes, encoding: str | None, sheet: str | None, file: str
-) -> tuple[pd.DataFrame, Labels]:
-    """The reader parses R's format, and runs none of its code."""
-    import rdata
-    from rdata import conversion
-
-    def frame(columns: Any, attributes: Mapping[str, Any]) -> pd.DataFrame:
-        found, labels = {}, {}
-        for name, column in columns.items() if columns else ():
-            if isinstance(column, tuple):
-                column, labels[str(name)] = column
-            found[str(name)] = _r_column(column)
-        names = np.asarray(attributes.get("row.names", []))
-        named = names.dtype.kind == "U" and list(names) != [str(i + 1) for i in range(len(names))]
-        data = pd.DataFrame(({"Unnamed: 0": names} if named else {}) | found)
-        data.attrs["labels"] = labels
-        return data
-
-    classes: dict[Any, Callable[..., Any]] = {
-        **conversion.DEFAULT_CLASS_MAP,
-        "data.frame": frame,
-        "haven_labelled": _r_labelled,
-        "labelled": _r_labelled,
-        "Date": lambda days, _: pd.to_datetime(_r_column(days), unit="D"),
-        "POSIXct": lambda seconds, _: pd.to_datetime(_r_column(seconds), unit="s"),
-        "integer64": lambda bits, _: np.ma.masked_equal(np.asarray(bits).view("i8"), -(2**63)),
-    }
-    with warnings.catch_warnings(action="ignore"):  # of classes that add nothing, as a tibble's
-        workspace = re.match(rb"RD[ABX]\d", content)
-        parsed = rdata.parser.parse_data(content, extension=".rda" if workspace else ".rds")
-        saved = conversion.convert(parsed, classes, default_encoding=encoding or "utf-8")
-    objects = saved if workspace else {sheet: saved}
-    frames = {name: each for name, each in objects.items() if isinstance(each, pd.DataFrame)}
-    if not frames:
-        raise InputError(f"{file} holds no data frame. In R, save as.data.frame(x) with saveRDS.")
-    chosen = [each for name, each in frames.items() if sheet in (None, name)]
-    if len(chosen) != 1:
-        names = list(map(str, frames))
-        raise InputError(f"{file} holds the data frames {names}. Choose one with sheet.")
-    return chosen[0], chosen[0].attrs.pop("labels")
-
-
-def _r_labelled(values: Any, attributes: Mapping[str, Any]) -> Any:
-    """A vector that haven read from Stata or SPSS."""
-    column = _r_column(values)
-    missing = column.isin(np.asarray(attributes.get("na_values", [])))
-    if "na_range" in attributes:
-        missing |= column.between(*attributes["na_range"])
-    labels = attributes.get("labels")
-    names = (
-        {} if labels is None else dict(zip(labels.values, map(str, labels[labels.dims[0]].values)))
-    )
-    return column.mask(missing), names
-
-
-def _r_column(values: Any) -> pd.Series:
-    if isinstance(values, pd.DataFrame) or getattr(values, "ndim", 1) > 1:
-        return pd.Series([[]] * len(values)) if values.shape[1] > 1 else pd.Series(np.ravel(values))
-    if np.ma.isMaskedArray(values) and values.dtype.kind in "biuf":
-        values = np.ma.filled(values.astype(float), np.nan) if values.mask.any() else values.data
-    column = pd.Series(values)
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.rename_categories(str)
-    return column.astype("int64") if column.dtype.kind == "i" else column

@@ -55,6 +55,10 @@ class Converted:
     missing: dict[str, dict[str, int]] = field(default_factory=dict)  # each column's words for it
 
 
+class Percentage(float):
+    """A workbook's number that is shown as a percentage, such as 0.45 for 45%."""
+
+
 @lru_cache(4096)
 def number(cell: str, mark: str) -> float | None:
     """What a cell says under this decimal mark, if it is a number."""
@@ -220,11 +224,29 @@ class Cells:
                 values[dressed[self.shape]] = np.array([number(c, mark) for c in cells])[codes]
         if minus := self.having(".*-"):
             result.notes.append(f"In column {self.name}, {minus[0]!r} was read as negative.")
+        result.notes += self._percent_notes(mark)
         if len(self.stored) == len(values):
             return self.stored.infer_objects()
         values[self.stored.index] = self.stored
         exact = whole and -(2**53) <= values.min() <= values.max() <= 2**53  # and none is missing
         return pd.Series(values.astype("int64") if exact else values, copy=False)
+
+    def _percent_notes(self, mark: str) -> list[str]:
+        """The same cell has one value in a workbook, and another in a text file."""
+        remedy = "Give a rule new data on the scale that it was learned on."
+        if written := self.having(r".*[1-9].*%.*|.*%.*[1-9].*"):
+            value = number(written[0], mark) or 0.0
+            return [
+                f"In column {self.name}, {brief(written[0])} was read as {value:g}. A workbook "
+                f"would store that percentage as {value / 100:g}. {remedy}"
+            ]
+        shown = next((cell for cell in self.stored[:SAMPLE] if isinstance(cell, Percentage)), None)
+        if shown is None:
+            return []
+        return [
+            f"In column {self.name}, the cell shown as {100 * shown:g}% was read as {shown:g}. "
+            f"From a CSV file, it would be read as {100 * shown:g}. {remedy}"
+        ]
 
     def _read_gaps(self, values: Array, result: Converted) -> None:
         """A dash is 0 where the accounting format has padded it, or given it the currency sign."""

@@ -1,11 +1,13 @@
 # conda env create -f environment.yml. Binder reads this file too.
-# The versions come from constraints.txt, so this environment equals the one run_all.sh makes.
+# The package and its dependencies get the versions in constraints.txt, as with run_all.sh.
 name: cpl
 channels:
   - conda-forge
 dependencies:
   - python=3.11
+  # Not pinned, because Binder has its own JupyterLab, and a Notebook that needs that very version.
+  - jupyterlab>=4.2
   - pip
   - pip:
       - -c constraints.txt
-      - -e .[lab,test]
+      - -e .

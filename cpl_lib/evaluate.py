@@ -35,6 +35,7 @@ from cpl_lib.practice.preparing.sampling_checks import (
 )
 from cpl_lib.practice.preparing.transformations import transformed
 from cpl_lib.practice.search.adaptive.levels import with_allowed_doses
+from cpl_lib.practice.search.memory import explaining_memory_errors, require_memory_for_value
 from cpl_lib.practice.search.settings import outlier_setting
 from cpl_lib.results.caveats import reversed_gains
 from cpl_lib.results.findings import Findings
@@ -241,9 +242,11 @@ class _Pipeline:
     seed: int
     workers: Workers
 
+    @explaining_memory_errors()
     def evaluate(self, outliers: str, outlying_outcomes: str | None = None) -> _Result:
         """`outlying_outcomes` is "trim" or "keep", to override `outliers` for the outcome."""
         prepared = self.preparation(outliers, outlying_outcomes)
+        require_memory_for_value(prepared.sample, "Evaluate the rule on a random subsample.")
         data = self.preparation.data
         names = self.preparation.feature_names
         sample = transformed(prepared.sample, prepared.features)

@@ -17,6 +17,7 @@ from cpl_lib.practice.nuisances.given import GivenLearners, columns_named, given
 from cpl_lib.practice.preparing.outliers import affected_rows, other_way
 from cpl_lib.practice.preparing.preparation import Preparation
 from cpl_lib.practice.search.base import Task
+from cpl_lib.practice.search.memory import explaining_memory_errors
 from cpl_lib.practice.search.plan import Plan, make_plan
 from cpl_lib.practice.search.settings import Settings
 from cpl_lib.results.findings import Findings
@@ -317,6 +318,7 @@ class _Pipeline:
     outcome_model: Any
     workers: Workers
 
+    @explaining_memory_errors()
     def fit(self, outlying_outcomes: str | None = None) -> PolicyFit:
         """`outlying_outcomes` is "trim" or "keep", to override `outliers` for the outcome."""
         plan = self.plan

@@ -22,7 +22,8 @@ def test_every_dependency_is_pinned_and_conda_uses_the_same_pins():
     assert all(">=" in each.partition(";")[0] for each in project["dependencies"])
     assert not [name for name in pinned if re.search("nvidia|cuda|torch|triton", name)]
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert "-c constraints.txt" in conda[-1]["pip"]
+    # An extra would bring our JupyterLab, which the Notebook that Binder installs cannot use.
+    assert conda[-1]["pip"] == ["-c constraints.txt", "-e ."]
     assert f"python={project['requires-python'].lstrip('>=')}" in conda
 
 

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from cpl_lib.app import interrupts
+from cpl_lib.app import interrupts, locks
 from cpl_lib.support import places
 from cpl_lib.support.errors import InputError, NotebookError, suggestion
 
@@ -78,7 +78,7 @@ def parser() -> argparse.ArgumentParser:
         name: str, run: Callable[..., None], purpose: str, out: Path, computes: bool = True
     ) -> Any:
         each = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        each.set_defaults(run=run, command=name, scheduler=None)
+        each.set_defaults(run=run, command=name, scheduler=None, writes_folder=not out.suffix)
         each.add_argument("--out", type=Path, default=out, help=f"where to write (default: {out})")
         each.add_argument(
             "--overwrite", action="store_true", help="replace even files that you made or edited"
@@ -176,7 +176,7 @@ def parser() -> argparse.ArgumentParser:
     purpose = "Write the take-home project's brief and data."
     add = command("project", _project, purpose, places.output() / "project", False)
     add("--seed", type=int, required=True, help="decides the truth, so keep it secret")
-    purpose = "Mark the project's rules by their true regret."
+    purpose = "Mark the project's rules by their true regret, in any format that `apply` writes."
     add = command("mark", _mark, purpose, Path("marks.csv"), False)
     add("rules", type=Path, nargs="+", help="the students' rule files")
     add("--seed", type=int, required=True, help="the one that `cpl project` had")
@@ -342,4 +342,5 @@ def _run(given: argparse.Namespace) -> None:
         os.environ["CPL_OVERWRITE"] = "1"
     if given.scheduler:
         os.environ["CPL_SCHEDULER"] = given.scheduler
-    given.run(given)
+    with locks.claimed(given.out, given.writes_folder):
+        given.run(given)

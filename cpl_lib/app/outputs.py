@@ -14,6 +14,7 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
+from cpl_lib.app.locks import require_writable
 from cpl_lib.support.errors import InputError
 from cpl_lib.support.writing import write_atomically
 
@@ -92,6 +93,8 @@ def notebook_folder(out: Path) -> Path:
 
 def prepare(out: Path, names: list[str]) -> None:
     """Before a run whose report goes to `out`, and which also writes the files `names` there."""
+    for folder in ("notebooks", "results", "figures", "cache", "_static", "_images"):
+        require_writable(out / folder)
     _make_way_after_upgrade(out)
     names = ["index.html", "search.html", "results/run.json", *names]
     earlier = [path for part in ("figures", "results") for path in written_in(out / part)]

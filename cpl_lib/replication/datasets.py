@@ -9,6 +9,7 @@ from pathlib import Path
 
 from cpl_lib.support import places
 from cpl_lib.support.errors import InputError
+from cpl_lib.support.writing import write_atomically
 
 TIMEOUT, RETRIES = 20.0, 2  # seconds of silence; tries after the first
 GITHUB = "https://raw.githubusercontent.com"
@@ -68,6 +69,8 @@ def locate(source: Source, folder: str | Path | None = None) -> Path:
     if offline():
         raise Unavailable(f"{source.file} was not found, and downloads are off. {_by_hand(source)}")
     _download(source, ours.parent)
+    # The download is readable only by its owner. A fresh copy gets the usual permissions.
+    write_atomically(ours, ours.read_bytes())
     return ours
 
 

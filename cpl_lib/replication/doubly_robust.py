@@ -21,11 +21,12 @@ from scipy import sparse
 from sklearn.ensemble import RandomForestRegressor
 
 from cpl_lib.method.kernels import get_kernel
-from cpl_lib.method.nuisances.crossfit import Given, Learners, along_curves, predict_folds, seeded
+from cpl_lib.method.nuisances.crossfit import Given, Learners, along_curves, predict_folds
 from cpl_lib.method.nuisances.neighbours import DENSITY_FLOOR
 from cpl_lib.method.scores import Scores
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.cache import Arrays
+from cpl_lib.support.learners import seeded
 from cpl_lib.support.streams import assign_folds
 from cpl_lib.support.workers import Workers
 from cpl_lib.tables.sample import Sample

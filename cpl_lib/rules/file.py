@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from cpl_lib.support.errors import InputError
+from cpl_lib.support.errors import InputError, brief
 from cpl_lib.support.writing import write_atomically
 
 Fields = dict[str, Any]
@@ -31,18 +31,25 @@ def read_rule(path: str | Path, rebuild: Callable[[Fields], Rule]) -> Rule:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged, or is not JSON ({error}). {remedy}") from error
     if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise InputError(f"{path} is not a saved rule. Give a file that `save` wrote.")
+        raise InputError(
+            f"{path} is not a saved rule, or is damaged. Give a file that `save` wrote."
+        )
+    try:
+        is_intact = content.pop("checksum", None) == _checksum(content)
+    except RecursionError:
+        is_intact = False
     if isinstance(version := content.get("version"), int) and version > VERSION:
+        doubt = "" if is_intact else " If it is not from a later release, it is damaged."
         raise InputError(
             f"{path} has format version {version}, from a later release; this one reads up to "
-            f"version {VERSION}. Upgrade from the project's repository."
+            f"version {VERSION}. Upgrade from the project's repository.{doubt}"
         )
-    if content.pop("checksum", None) != _checksum(content):
+    if not is_intact:
         raise InputError(f"{path} is damaged or was edited: its checksum is wrong. {remedy}")
     try:
         return rebuild(content)
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{path} is damaged ({error!r}). {remedy}") from error
+    except Exception as error:  # a file that another program wrote may be wrong in any way
+        raise InputError(f"{path} is damaged ({brief(error)}). {remedy}") from error
 
 
 def _checksum(content: Fields) -> str:

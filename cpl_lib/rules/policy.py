@@ -1,7 +1,7 @@
 """A rule that gives each person a dose, in the user's units."""
 
 import warnings
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -214,4 +214,29 @@ def _rebuild(fields: Fields) -> Policy:
     scales = Scales(**saved | rebuilt)
     parameters = {name: np.array(v, dtype=float) for name, v in fields["parameters"].items()}
     rules = CLASSES[fields["class"]](**fields["options"])
-    return Policy(rules, parameters, scales, fields["h"], fields["k"], fields.get("stretch", 1.0))
+    policy = Policy(rules, parameters, scales, fields["h"], fields["k"], fields.get("stretch", 1.0))
+    _try_out(policy)
+    return policy
+
+
+def _try_out(policy: Policy) -> None:
+    """Use a rule once, so that one whose parts do not fit together fails now and not later."""
+    scales = policy.scales
+    for axis in (scales.treatment, *scales.covariates):
+        if not 0 < axis.width < np.inf:
+            raise ValueError(f"{axis.name} has no range")
+    if not all(np.isfinite(values).all() for values in policy.parameters.values()):
+        raise ValueError("a parameter is not a number")
+
+    units = {
+        axis.name: [axis.labels[0], axis.labels[-1]] if axis.labels else [axis.low, axis.high]
+        for axis in scales.given_covariates
+    }
+    if len(scales.limit_columns) != 2 or np.array(scales.common_limits, float).shape != (2,):
+        raise ValueError("its limits are not pairs")
+    with warnings.catch_warnings(action="ignore"):
+        without_own_limits = replace(policy, scales=replace(scales, limit_columns=(None, None)))
+        doses = without_own_limits.predict(pd.DataFrame(units))
+        repr(policy)
+    if not np.isfinite(doses).all():
+        raise ValueError("its doses are not numbers")

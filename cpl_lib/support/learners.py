@@ -75,6 +75,7 @@ def fitted(model: Any, features: Any, target: Array, rows: Sampled) -> Any:
     not support it, so they get keywords instead.
     """
     keywords = fit_keywords(model, rows)
+    _split_for_stack(model, rows)
     with (
         sklearn.config_context(enable_metadata_routing=True),
         suppress(NotImplementedError, UnsetMetadataPassedError),
@@ -144,20 +145,38 @@ def _routed(model: Any, rows: Sampled) -> tuple[Any, dict[str, Array]] | None:
 
 def _request(part: Any) -> None:
     """Predictors and scorers ask for the weights. Transformers do not, as without routing."""
-    own = part._get_metadata_request()
     for method in ("fit", "score"):
-        requests = getattr(own, method).requests
-        unset = [name for name in (WEIGHTS, GROUPS) if requests.get(name, False) is None]
+        unset = [name for name in (WEIGHTS, GROUPS) if _is_unset(part, method, name)]
         if unset:
             getattr(part, f"set_{method}_request")(**dict.fromkeys(unset, _is_predictor(part)))
 
-    scoring = _settings(part).get("scoring")
+    scoring: Any = _settings(part).get("scoring")
     if isinstance(scoring, str) and scoring != "loss":  # early stopping has that word of its own
         scoring = get_scorer(scoring)
     if not hasattr(scoring, "set_score_request"):
         return
     if scoring.get_metadata_routing().score.requests.get(WEIGHTS, False) is None:
         part.set_params(scoring=scoring.set_score_request(sample_weight=True))
+
+
+def _is_unset(part: Any, method: str, name: str) -> bool:
+    """Whether this method takes the metadata itself, and nobody has said if it should get them."""
+    if not hasattr(part, f"set_{method}_request"):
+        return False
+    requests = getattr(part._get_metadata_request(), method).requests
+    return requests.get(name, False) is None
+
+
+def _split_for_stack(model: Any, rows: Sampled) -> None:
+    """A stack never gives groups to its splitter, so the splitter is replaced by its splits."""
+    while hasattr(model, "steps"):
+        model = model.steps[-1][1]
+    settings = _settings(model)
+    if rows.cluster is None or "final_estimator" not in settings:
+        return
+    splitter = settings.get("cv")
+    if _is_splitter(splitter) and get_routing_for_object(splitter).consumes("split", [GROUPS]):
+        model.set_params(cv=list(model.cv.split(rows.cluster, groups=rows.cluster)))
 
 
 def _parts(model: Any) -> Iterator[Any]:

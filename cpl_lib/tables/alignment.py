@@ -22,7 +22,8 @@ def in_row_order(values: Any, rows: Any, source: str) -> Any:
     if index.equals(labels):
         return values.to_numpy()
 
-    has_labels = index.is_unique and bool(labels.isin(index).all())
+    is_found = labels.to_flat_index().isin(index.to_flat_index())
+    has_labels = index.is_unique and bool(is_found.all())
     is_numbered = index.equals(pd.RangeIndex(len(labels)))
     # Sorting the labels of a shuffled table also gives 0, 1, 2 and so on, but not as a RangeIndex.
     if is_numbered and (isinstance(index, pd.RangeIndex) or not has_labels):
@@ -38,7 +39,7 @@ def in_row_order(values: Any, rows: Any, source: str) -> Any:
         return values.reindex(labels).to_numpy()
 
     if index.is_unique:
-        problem = f"lacks the table's label {brief(labels[~labels.isin(index)].tolist()[0])}"
+        problem = f"lacks the table's label {brief(labels[~is_found].tolist()[0])}"
     else:
         problem = "repeats some labels, and is not the table's own index"
     raise InputError(

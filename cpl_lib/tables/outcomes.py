@@ -41,5 +41,5 @@ def coded(column: pd.Series, coding: Coding) -> pd.Series:
     if not coding or column.name in column.attrs.get(CODES, {}):
         return column  # `as_numbers` reads the file's codes
     numbers = {plain(word): number for word, number in coding}
-    values = column.astype(object).map(lambda cell: numbers[plain(cell)], na_action="ignore")
-    return values.astype(float)
+    by_cell = {cell: numbers[plain(cell)] for cell in column.dropna().unique()}
+    return column.astype(object).map(by_cell).astype(float)

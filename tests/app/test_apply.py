@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -12,7 +13,7 @@ from studies import bump, learn, study
 
 import cpl_lib as cpl
 from cpl_lib.app import cli
-from cpl_lib.tables.columns import Axis
+from cpl_lib.tables.columns import Axis, Scales
 
 
 @pytest.fixture(scope="module")
@@ -80,6 +81,7 @@ def test_rules_saved_earlier_apply(path, tmp_path):
 
 
 IDS = ["007", "=1+1", "1.10", "NA", "#N/A", "1E5", "12345678901234567890", " Zoë ", "-x"]
+ESCAPES = ["P_x0041_1", "_x005F_", "_x0041_x0042_", "_x00_"]
 READERS = {
     "xlsx": lambda path: pd.read_excel(
         path, engine="openpyxl", dtype={"id": object}, keep_default_na=False
@@ -124,3 +126,51 @@ def test_other_spellings_get_their_labels_dose_and_codes_are_refused(rule, apply
     assert low == also_low != high == also_high and "'LOW' as 'low' (1)" in said
     assert "holds codes, such as '1'" in apply("age,course\n30,1\n30,2\n", status=2)
     assert "Its labels are 'low', 'high'" in apply("age,course\n30,l\n30,h\n", status=2)
+
+
+def test_an_id_that_looks_like_a_workbooks_escape_comes_back_as_it_was(apply):
+    people = pd.DataFrame({"who": ESCAPES, "age": 30, "course": "1.10"})
+    apply(people.to_csv(index=False), "--id", "who", "--out", "d.xlsx")
+    assert list(pd.read_excel("d.xlsx", engine="calamine").id) == ESCAPES
+    assert list(cpl.read_table("d.xlsx").id) == ESCAPES
+
+
+@pytest.mark.parametrize("kind", ["csv", *READERS])
+@pytest.mark.parametrize("ids", [["a", "b"], [7, 2**60 + 1]])
+def test_the_doses_line_up_with_a_file_that_has_blank_rows(rule, apply, kind, ids):
+    text = f"who,age,course\n{ids[0]},30,1.1\n\n,,\n{ids[1]},50,1.10\n"
+    assert "2 of the file's rows are blank" in apply(text, "--id", "who", "--out", f"d.{kind}")
+    found = cpl.read_table(f"d.{kind}", text_columns="id", last_row=5)
+    first, last = rule.predict(pd.DataFrame({"age": [30, 50], "course": ["1.1", "1.10"]}))
+    assert list(found.row) == [1, 2, 3, 4] and list(found.id.dropna()) == list(map(str, ids))
+    np.testing.assert_allclose(found.recommended_dose, [first, np.nan, np.nan, last])
+
+
+def straight_rule(column):
+    """It gives 0 at the column's lowest value, and 10 at its highest."""
+    scales = Scales("y", Axis("t", 0.0, 10.0), (Axis.of_covariate(column),), 0.0)
+    parameters = {"constant": np.array(0.0), "heights": np.array([[0.0, 1.0]])}
+    cpl.Policy(cpl.Separable(), parameters, scales, 1, 1).save("rule.json")
+
+
+@pytest.mark.parametrize("learned_on", [[True, False], ["TRUE", "FALSE"], [1, 0]])
+def test_a_boolean_column_may_be_written_in_words(apply, learned_on):
+    straight_rule(pd.Series(learned_on, name="smokes"))
+    apply("smokes,age\nTRUE,31\nFALSE,47\n,22\nTrue,58\nfalse,19\n")
+    np.testing.assert_array_equal(doses().recommended_dose, [10, 0, np.nan, 10, 0])
+
+
+def test_data_on_another_scale_are_named(apply, capsys):
+    straight_rule(pd.Series([0.0, 100.0], name="share"))
+    assert "another scale" not in apply("share\n45%\n0.5%\n")
+    book = openpyxl.Workbook()
+    for row in ["share", 0.45, 0.8]:
+        book.active.append([row])
+    book.save("new.xlsx")
+    assert cli.main(["apply", "rule.json", "new.xlsx"]) == 0
+    said = capsys.readouterr().err
+    assert "'share' seems to be on another scale" in said and "multiply the column by 100" in said
+
+    straight_rule(pd.Series([0.05, 0.95], name="share"))
+    assert "divide the column by 100" in apply("share\n45%\n80%\n")
+    assert "another scale" not in apply("share\n0.45\n1.2\n1.5\n")

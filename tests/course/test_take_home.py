@@ -68,6 +68,25 @@ def test_rules_are_marked_and_a_bad_file_stops_no_other(tmp_path, capsys, monkey
     assert 10 < marks.mark["good.json"] < 90 and marks.mark["'=short.json"] == 0
     assert marks.mark.count() == 2 and "interview" in marks.problem["peeks.json"]
 
+    for name in ("marks.xlsx", "marks.dta", "marks.parquet"):
+        assert cli.main(["mark", *files, "--seed", str(SEED), *given, "--out", name]) == 2
+        reader = {"xlsx": pd.read_excel, "dta": pd.read_stata, "parquet": pd.read_parquet}
+        typed = reader[name.split(".")[1]](name)
+        assert list(typed.id) == files
+        np.testing.assert_array_equal(typed.mark, marks.mark)
+
     assert cli.main(["mark", "good.json", "--seed", str(SEED), *given]) == 0
     assert cli.main(["mark", "good.json", "--seed", str(SEED + 1), *given]) == 2
     assert "did not make" in capsys.readouterr().err
+
+
+def test_data_that_were_handed_out_are_replaced_only_on_request(tmp_path, capsys):
+    def hand_out(seed, *options):
+        status = cli.main(["project", "--seed", str(seed), "--out", str(tmp_path), *options])
+        return status, (tmp_path / "trainees.csv").read_bytes()
+
+    _, first = hand_out(SEED)
+    assert hand_out(SEED) == (0, first)
+    assert hand_out(SEED + 1) == (2, first) and "--overwrite" in capsys.readouterr().err
+    status, second = hand_out(SEED + 1, "--overwrite")
+    assert status == 0 and second != first

@@ -217,7 +217,7 @@ NESTED = {
     "search of boosting": search(ensemble.AdaBoostRegressor(n_estimators=2), "learning_rate"),
     "lasso": LassoCV(cv=SpyFolds(2), tol=0.01),
     "ridge": RidgeCV([1, 2], cv=SpyFolds(2)),
-    "selection": RFECV(Spy(), cv=SpyFolds(2)),
+    "selection": RFECV(Spy(), cv=SpyFolds(2), scoring="r2"),
     "stack": ensemble.StackingRegressor([("a", Spy())], Ridge(), cv=SpyFolds(2)),
     "columns by name": make_pipeline(
         make_column_transformer((StandardScaler(), ["a", "c"])), search(Spy())

@@ -1,6 +1,7 @@
 """The loader, against a server of our own on loopback."""
 
 import hashlib
+import os
 import threading
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -119,3 +120,13 @@ def test_offline_asks_nobody(server, monkeypatch):
 def test_a_mistyped_folder_is_an_error(server, tmp_path):
     with pytest.raises(InputError, match="is not a folder"):
         datasets.locate(server("file"), tmp_path / "dta")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such permissions")
+@pytest.mark.parametrize(("mask", "mode"), [(0o022, 0o644), (0o002, 0o664), (0o077, 0o600)])
+def test_a_download_gets_the_users_usual_permissions(server, mask, mode):
+    before = os.umask(mask)
+    try:
+        assert datasets.locate(server("file")).stat().st_mode & 0o777 == mode
+    finally:
+        os.umask(before)

@@ -1,6 +1,8 @@
-"""Refusing, before it starts, a search of the paper's grid that cannot fit in memory."""
+"""Refusing, before it starts, a run that cannot fit in memory."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,6 +21,13 @@ from cpl_lib.tables.sample import Sample
 
 DOUBLE_BYTES = 8.0
 SINGLE_BYTES = 4.0  # the solver's table of scores has single precision
+
+# For the default's search and for the value. They were set from measured peaks, on synthetic tables
+# of 100,000 and 400,000 rows with 3 and 50 columns. They err low, so as to refuse no run that fits.
+FIXED_BYTES = 1e8
+SEARCH_BYTES_A_ROW = 700
+SEARCH_BYTES_A_CELL = 10
+VALUE_BYTES_A_ROW = 3800
 
 
 class Needs(NamedTuple):
@@ -52,14 +61,46 @@ def needs(sample: Sample, cells: pd.DataFrame, settings: Settings) -> Needs:
 def workers_within_memory(
     sample: Sample, cells: pd.DataFrame, settings: Settings, workers: Workers
 ) -> Workers:
-    """The workers, reduced in number if necessary. If even one is too many, raise an error."""
-    shared, per_worker = needs(sample, cells, settings)
+    """The workers for the paper's grid. If even one is too many, raise an error."""
+    remedy = (
+        f"Use fewer rows, raise the smallest of bandwidths (now {cells.h.min():.3g}), or lower "
+        "complexities, draws or effort."
+    )
+    return _within(needs(sample, cells, settings), workers, remedy)
+
+
+def workers_for_default(sample: Sample, workers: Workers) -> Workers:
+    """The workers for the default's search. Each holds the curves of all its rows, and their z."""
+    per_row = SEARCH_BYTES_A_ROW + SEARCH_BYTES_A_CELL * sample.z.shape[1]
+    per_worker = FIXED_BYTES + sample.n * per_row
+    return _within(Needs(0.0, per_worker), workers, "Use fewer rows, or fewer columns.")
+
+
+def require_memory_for_value(sample: Sample, remedy: str) -> None:
+    """The value holds about a dozen tables, each with a row for each unit and 41 doses."""
+    _within(Needs(0.0, FIXED_BYTES + sample.n * VALUE_BYTES_A_ROW), Workers(1), remedy)
+
+
+@contextmanager
+def explaining_memory_errors() -> Iterator[None]:
+    """The estimates above are rough, so a run that passed them can still run out."""
+    try:
+        yield
+    except MemoryError as error:
+        raise InputError(
+            "This run ran out of memory. Use fewer rows or columns, set n_jobs=1, or allow the "
+            "program more memory."
+        ) from error
+
+
+def _within(needed: Needs, workers: Workers, remedy: str) -> Workers:
+    """The workers, reduced in number if necessary."""
+    shared, per_worker = needed
     free = available_bytes()
     if shared + per_worker > free:
         raise InputError(
             f"This run needs about {(shared + per_worker) / 1e9:,.1f} GB of memory, and "
-            f"{free / 1e9:,.1f} GB is free. Use fewer rows, raise the smallest of bandwidths (now "
-            f"{cells.h.min():.3g}), or lower complexities, draws or effort."
+            f"{free / 1e9:,.1f} GB is free. {remedy}"
         )
     most_workers = int((free - shared) // per_worker)
     if workers.scheduler or most_workers >= joblib.effective_n_jobs(workers.n_jobs):

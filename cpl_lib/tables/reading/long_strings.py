@@ -3,7 +3,12 @@
 import struct
 from typing import Any
 
+import pandas as pd
+
+from cpl_lib.support.errors import brief
 from cpl_lib.tables.reading.encodings import mender
+
+FIRST_ENTRY = b"</data><strls>GSO"
 
 
 def column_names(about: Any) -> list[str]:
@@ -13,13 +18,24 @@ def column_names(about: Any) -> list[str]:
     return [name for name in kinds if kinds[name] == "string" and widths[name] == 0]
 
 
+def lost(content: bytes, data: pd.DataFrame, about: Any) -> list[str]:
+    """A warning, if the file holds long strings but none of them reached a cell."""
+    names = column_names(about)
+    if not names or FIRST_ENTRY not in content or (data[names] != "").any(axis=None):
+        return []
+    return [
+        f"The long strings of {', '.join(map(brief, names))} could not be matched to their rows, "
+        "and were read as missing. If you need them, save the file in Stata 14's format."
+    ]
+
+
 def as_utf8(content: bytes, encoding: str | None) -> bytes:
     """A Stata file in which each long string is UTF-8, since ReadStat takes it to be.
 
     Each entry is "GSO", its variable and row, its type, its length, and its bytes. The value labels
     follow the entries, so the file's map of its sections must move with them.
     """
-    start = content.find(b"</data><strls>GSO")
+    start = content.find(FIRST_ENTRY)
     if start < 0:
         return content
     order = "<" if b"<byteorder>LSF" in content[:200] else ">"

@@ -121,6 +121,8 @@ def _readstat(
             raise InputError(
                 f"{path.name} is not all in encoding={encoding!r}. Leave encoding out."
             ) from None
+    if kind == "Stata":
+        notes += long_strings.lost(content, data, about)
     labels = about.variable_value_labels
     for catalog in [path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")]:
         if kind.startswith("SAS") and catalog.is_file() and not labels:

@@ -35,6 +35,7 @@ from cpl_lib.practice.search.adaptive.shortlist import fit_shortlist
 from cpl_lib.practice.search.base import Choice, PolicySearch, Task
 from cpl_lib.practice.search.budget import charged, choose_within_budget
 from cpl_lib.practice.search.classes import best_of_each, winner
+from cpl_lib.practice.search.memory import workers_for_default
 from cpl_lib.practice.search.settings import Settings
 from cpl_lib.rules.classes.additive import Additive, Interacting
 from cpl_lib.rules.classes.base import PolicyClass
@@ -89,6 +90,7 @@ class AdaptiveSearch(PolicySearch):
         settings = task.settings
         if settings.folds != settings.cv_folds:
             require_folds(settings.folds, sample.n)
+        task = replace(task, workers=workers_for_default(sample, task.workers))
         propensity = fit_propensity(
             sample, task.learners.density, settings.folds, settings.seed, task.workers
         )

@@ -69,8 +69,6 @@ def locate(source: Source, folder: str | Path | None = None) -> Path:
     if offline():
         raise Unavailable(f"{source.file} was not found, and downloads are off. {_by_hand(source)}")
     _download(source, ours.parent)
-    # The download is readable only by its owner. A fresh copy gets the usual permissions.
-    write_atomically(ours, ours.read_bytes())
     return ours
 
 
@@ -108,6 +106,9 @@ def _download(source: Source, folder: Path) -> None:
             f"The download of {source.file} has the wrong checksum, as a proxy's log-in page "
             f"would. Nothing was saved. {_by_hand(source)}."
         ) from error
+    # The download is readable only by its owner. A fresh copy gets the usual permissions.
+    path = folder / source.file
+    write_atomically(path, path.read_bytes())
 
 
 def _cause(error: BaseException) -> str:

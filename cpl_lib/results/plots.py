@@ -28,8 +28,8 @@ RELEASED_HERE = (GREEN, PALETTE, plot_grid, plot_policy, sweep)  # so they stay 
 def outcome_label(scales: Scales) -> str:
     """The label of an axis that shows welfare."""
     label = scales.title(scales.outcome)
-    if scales.outcome_coding and [number for _, number in scales.outcome_coding] == [1, 0]:
-        label += f": probability of {scales.outcome_coding[0][0]!r}"
+    if [number for _, number in scales.outcome_coding] == [1, 0]:
+        label += f":\nprobability of {scales.outcome_coding[0][0]!r}"
     if scales.cost or scales.cost_column:
         label += ", plus cost" if scales.minimise else ", net of cost"
     return literal(label)

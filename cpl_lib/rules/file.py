@@ -11,7 +11,7 @@ from cpl_lib.support.writing import write_atomically
 
 Fields = dict[str, Any]
 Rule = TypeVar("Rule")
-FORMAT, VERSION = "cpl-policy", 4
+FORMAT, VERSION = "cpl-policy", 5
 
 
 def write_rule(path: str | Path, fields: Fields) -> None:

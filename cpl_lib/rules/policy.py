@@ -208,6 +208,7 @@ def _rebuild(fields: Fields) -> Policy:
         "limit_numbers": tuple(saved.get("limit_numbers", (None, None))),
         "support": tuple(map(region, saved.get("support", ()))),
         "fills": tuple(map(tuple, saved.get("fills", ()))),
+        # Version 4 lacks these too.
         "outcome_coding": tuple(map(tuple, saved.get("outcome_coding", ()))),
         "variable_labels": tuple(map(tuple, saved.get("variable_labels", ()))),
     }

@@ -37,7 +37,7 @@ def test_files_of_every_version_still_open(path):
 
 def test_every_class_and_version_has_a_stored_file():
     assert {path.stem for path in FILES} == set(CLASSES)
-    assert {json.loads(path.read_bytes())["version"] for path in FILES} == {1, 2, 3, VERSION}
+    assert {json.loads(path.read_bytes())["version"] for path in FILES} == {1, 2, 3, 4, VERSION}
 
 
 def test_a_rule_on_bent_scales_with_a_gap_is_saved_whole(tmp_path):

@@ -195,7 +195,9 @@ class Additive(PolicyClass):
         constant = number(dose.from_unit(parameters["constant"]), dose.width, digits)
         terms = term_lines(parameters, scales.covariates, dose.width, digits)
         limits = " and ".join(number(each, dose.width, digits) for each in (dose.low, dose.high))
-        note = f"  (straight lines between the points listed; kept between {limits})"
+        note = (
+            f"  (straight lines between the points listed, and flat beyond; kept between {limits})"
+        )
         return "\n".join([f"{dose.name} = {constant}", *terms, note])
 
 

@@ -159,7 +159,7 @@ class IndexClass(PolicyClass):
         line = broken_line(along, parameters["knots"], doses, dose.width, digits)
         lines = [
             f"{dose.name} by {along.name}: {line}",
-            "  (straight lines between the points listed)",
+            "  (straight lines between the points listed, and flat beyond)",
         ]
         if len(axes) > 1:
             # A steep g magnifies the rounding of the score.

@@ -47,8 +47,8 @@ class AdaptiveChoice(Choice):
     def describe(self, settings: Settings) -> dict[str, str]:
         if self.policy.h == PLUG_IN:
             score = (
-                "h = 1, so this is the plug-in rule, which maximises the outcome model's "
-                "predictions. No rule from a narrower bandwidth did clearly better on held-out rows"
+                "h = 1, so this is the plug-in rule, which the outcome model predicts to be "
+                "best. No rule from a narrower bandwidth did clearly better on held-out rows"
             )
         else:
             score = (

@@ -5,7 +5,7 @@ channels:
   - conda-forge
 dependencies:
   - python=3.11
-  # Not pinned, because Binder has its own JupyterLab, and a Notebook that needs that very version.
+  # Not pinned, because Binder's `notebook` package needs the JupyterLab that Binder installs.
   - jupyterlab>=4.2
   - pip
   - pip:

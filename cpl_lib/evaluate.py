@@ -35,7 +35,7 @@ from cpl_lib.practice.preparing.sampling_checks import (
 )
 from cpl_lib.practice.preparing.transformations import transformed
 from cpl_lib.practice.search.adaptive.levels import with_allowed_doses
-from cpl_lib.practice.search.memory import explaining_memory_errors, require_memory_for_value
+from cpl_lib.practice.search.memory import explaining_memory_errors, workers_for_value
 from cpl_lib.practice.search.settings import outlier_setting
 from cpl_lib.results.caveats import reversed_gains
 from cpl_lib.results.findings import Findings
@@ -246,14 +246,15 @@ class _Pipeline:
     def evaluate(self, outliers: str, outlying_outcomes: str | None = None) -> _Result:
         """`outlying_outcomes` is "trim" or "keep", to override `outliers` for the outcome."""
         prepared = self.preparation(outliers, outlying_outcomes)
-        require_memory_for_value(prepared.sample, "Evaluate the rule on a random subsample.")
+        remedy = "Evaluate the rule on a random subsample."
+        pipeline = replace(self, workers=workers_for_value(prepared.sample, self.workers, remedy))
         data = self.preparation.data
         names = self.preparation.feature_names
         sample = transformed(prepared.sample, prepared.features)
         learners, faults = given_learners(
             data, sample, self.propensity, self.outcome_model, names, prepared.features
         )
-        table, findings = self._value(with_allowed_doses(sample, data), learners)
+        table, findings = pipeline._value(with_allowed_doses(sample, data), learners)
         findings = replace(
             findings,
             determined_dose=prepared.determined_dose,

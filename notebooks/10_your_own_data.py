@@ -224,7 +224,7 @@ run.show(cpl.plot_overlap(fit), alt="The observed doses of similar units, and th
 # **Learned rule**
 #
 # - *Goal* and *Rule* state what was optimised, and the rule that was found.
-# - *Outcome* says what numbers an outcome's words, such as yes and no, count as. *Variable labels*
+# - *Outcome* shows how a yes/no outcome is coded, such as yes = 1 and no = 0. *Variable labels*
 #   repeats the data file's descriptions of its columns.
 # - *Doses* compares the rule's doses with the observed ones. *Rows* counts the rows that were used.
 # - *Doses about as good* appears if the rule is a constant dose. It lists the other doses that
@@ -345,9 +345,9 @@ run.show(stability, alt="The learned rule along each covariate, and its refits o
 # The search fits one rule for each $(h, k)$ pair. The left panel shows each rule's estimated
 # welfare on the rows that it was fitted to. This estimate is optimistic, especially for a large $k$
 # and a small $h$, where the rule can fit noise. The right panel shows the *penalised welfare* $Q$,
-# which corrects for that optimism. Under cross-validation, $Q$ is computed from held-out rows. The
-# lighter colours are better, and the star marks the chosen pair. If its neighbours have nearly the
-# same $Q$, the choice matters little.
+# which corrects for that optimism. Under cross-validation, $Q$ is computed from held-out rows.
+# Lighter colours mean better welfare, and the star marks the chosen pair. If its neighbours have
+# nearly the same $Q$, the choice matters little.
 
 # %%
 run.save(fit.grid, "grid.csv")

@@ -88,7 +88,7 @@ class Formulas:
         self.blocks = {}
         self.cases = {}
         for line in lines:
-            if kept := re.fullmatch(r"  \(first keep (.*)\)", line):
+            if kept := re.fullmatch(r"  \(before using the formula, clip each value: (.*)\)", line):
                 for each in kept[1].split("; "):
                     self.keep(*re.fullmatch(r"(.*) between (\S+) and (\S+)", each).groups())
             elif case := re.fullmatch(r"if (.*?): (.*?) = (.*)", line):
@@ -194,13 +194,15 @@ def _ends(text, value_of):
 
 
 def _after_limits(dose, lines, row):
-    budget = r"then, for the budget, (\S+) times the part above (\S+?)(?:, up to a dose of (\S+))?"
+    budget = r"then, for the budget, multiply the excess over (\S+) by (\S+?)(?:, up to (\S+))?"
     for line in lines:
         if found := re.fullmatch(budget, line):
-            least = _number(found[2])
-            dose = least + float(found[1]) * max(dose - least, 0)
+            least = _number(found[1])
+            dose = least + float(found[2]) * max(dose - least, 0)
             dose = min(dose, _number(found[3] or "inf"))
-        elif found := re.fullmatch(r"then the nearest .*?(?:by distance in (.*))?: (.*)", line):
+        elif found := re.fullmatch(
+            r"then the nearest .*?(?:measuring distance on the scale (.*))?: (.*)", line
+        ):
 
             def scale(value, name=found[1] or "t"):
                 return Formulas([], {"t": value})(name)
@@ -211,7 +213,7 @@ def _after_limits(dose, lines, row):
                 dose = np.clip(dose, *_ends(found[2], _number))
         elif "the unit's" in line:
             low, high = _ends(line, row.get)
-            among = re.search(r"among (.*) that is", line)
+            among = re.search(r"allowed dose \((.*)\) that is", line)
             stretches = _stretches(among[1]) if among else [(-np.inf, np.inf)]
             dose = _nearest(dose, [(max(a, low), min(b, high)) for a, b in stretches])
         else:

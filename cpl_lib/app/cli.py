@@ -176,7 +176,7 @@ def parser() -> argparse.ArgumentParser:
     purpose = "Write the take-home project's brief and data."
     add = command("project", _project, purpose, places.output() / "project", False)
     add("--seed", type=int, required=True, help="decides the truth, so keep it secret")
-    purpose = "Mark the project's rules by their true regret, in any format that `apply` writes."
+    purpose = "Mark the project's rules by their true regret. The ending of --out sets the format."
     add = command("mark", _mark, purpose, Path("marks.csv"), False)
     add("rules", type=Path, nargs="+", help="the students' rule files")
     add("--seed", type=int, required=True, help="the one that `cpl project` had")

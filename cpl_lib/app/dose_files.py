@@ -14,9 +14,7 @@ import pandas as pd
 from cpl_lib.support.errors import InputError, brief
 
 FORMULA = re.compile(r"(?!-\d+(\.\d+)?$)[-=+@\t\r]")
-EXCEL_ESCAPE = re.compile(
-    r"_(?=x[0-9A-Fa-f]{4}_)"
-)  # in a workbook, _x0041_ stands for the letter A
+EXCEL_ESCAPE = re.compile(r"(?<=_)(?=x[0-9A-Fa-f]{4}_)")  # just after the first _ of _x0041_
 EXCEL_ROWS, EXCEL_DIGITS = 2**20 - 1, 15
 
 
@@ -65,6 +63,7 @@ def _long_as_text(table: pd.DataFrame) -> pd.DataFrame:
 def _as_excel(table: pd.DataFrame) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.rich_text import CellRichText
 
     table, remedy = _long_as_text(table), "Choose another ending for --out, such as .csv."
     if len(table) > EXCEL_ROWS:
@@ -78,7 +77,10 @@ def _as_excel(table: pd.DataFrame) -> bytes:
     def cell(value: Any) -> Any:
         if not isinstance(value, str):
             return None if pd.isna(value) else value
-        text = WriteOnlyCell(sheet, EXCEL_ESCAPE.sub("_x005F_", value))
+        # Excel reads _x0041_ as the letter A. Its own escape for that would reach pandas as extra
+        # text, so we write the string in pieces, which every reader joins.
+        pieces = EXCEL_ESCAPE.split(value)
+        text = WriteOnlyCell(sheet, CellRichText(pieces) if len(pieces) > 1 else value)
         text.data_type, text.number_format = "s", "@"  # never a formula, an error or a number
         return text
 

@@ -20,6 +20,8 @@ HELD_BY_ANOTHER = (errno.EAGAIN, errno.EWOULDBLOCK, errno.EACCES)
 def claimed(out: Path, is_folder: bool) -> Iterator[None]:
     """Check that this folder or file can be written, and keep other commands from writing it."""
     path = out / LOCK if is_folder or out.is_dir() else out.with_name(f"{LOCK}-{out.name}")
+    if path.name != LOCK:
+        _require_unlocked(out.parent)
     new_folders = [each for each in path.parents if not os.path.exists(each)]
     descriptor = _acquire(path, out)
     try:
@@ -36,15 +38,19 @@ def require_writable(folder: Path) -> None:
         raise _unwritable(folder, "it is not a folder that you may write to")
 
 
+def _require_unlocked(folder: Path) -> None:
+    """A single file must not be written into a folder that another command is filling."""
+    with suppress(OSError), (folder / LOCK).open("r+b") as file:
+        if not _try_to_lock(file.fileno()):
+            raise _in_use(folder)
+
+
 def _acquire(path: Path, out: Path) -> int:
     while True:
         descriptor = _open(path, out)
         if not _try_to_lock(descriptor):
             os.close(descriptor)
-            raise InputError(
-                f"Another cpl command is writing to {out}. Wait until it has finished, or choose "
-                "another place with --out."
-            )
+            raise _in_use(out)
         with suppress(FileNotFoundError):
             if os.path.samestat(os.fstat(descriptor), path.stat()):
                 return descriptor
@@ -86,6 +92,13 @@ def _release(path: Path, descriptor: int) -> None:
         path.unlink()
     if sys.platform != "win32":
         os.close(descriptor)
+
+
+def _in_use(out: Path) -> InputError:
+    return InputError(
+        f"Another cpl command is writing to {out}. Wait until it has finished, or choose another "
+        "place with --out."
+    )
 
 
 def _unwritable(out: Path, reason: str) -> InputError:

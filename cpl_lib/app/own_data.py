@@ -76,21 +76,21 @@ def make_classes(
 
 
 def show_exact_rule(fit: PolicyFit) -> None:
-    """Shows the whole rule, if the fit's summary has only a summary of it."""
+    """Shows the whole rule, if the printed one only summarises it."""
     if not is_summary(fit.policy):
         return
-    say("""The line "Rule" above is only a summary. The doses in `doses.csv` come from the exact
-        rule below.""")
+    say("""The line "Rule" above only summarises the rule. The doses in `doses.csv` come from
+        the exact rule below.""")
     line = Line.of_parts("Rule", rule_parts(fit.policy, whole=True))
     display(HTML(as_html([Section("The exact rule", [line])])))
 
 
 def gain_formulas(fit: PolicyFit) -> str:
     """Markdown that defines the two gains, for an outcome that is maximised or minimised."""
-    direction = "Higher outcomes are better here, so a gain is an increase."
+    direction = "The outcome is maximised here."
     formulas = [r"W(\pi) - W_0", r"W(\pi) - \max_t W(t)"]
     if fit.sample.scales.minimise:
-        direction = "Lower outcomes are better here, so a gain is a reduction."
+        direction = "The outcome is minimised here."
         formulas = [r"W_0 - W(\pi)", r"\min_t W(t) - W(\pi)"]
     paragraphs = [
         f"{direction} The *{STATUS_QUO}* is",
@@ -107,12 +107,12 @@ def key_to_curves(fit: PolicyFit) -> str:
     if fit.sample.scales.treatment.only:
         return (
             f"The best dose is the level with the {best} prediction. The dotted line only joins "
-            "the levels. A level has no blue dot if few similar units received a dose near it, so "
-            "that its prediction is an extrapolation."
+            "the levels. A level has no blue dot if few similar units received a dose near it. "
+            "The prediction there is an extrapolation."
         )
     return (
         f"The best dose is at the {best} point of the curve. The curve is dotted where few similar "
-        "units received the dose, so that the prediction is an extrapolation."
+        "units received the dose. The prediction there is an extrapolation."
     )
 
 

@@ -4,6 +4,7 @@ A site opens from disk, with no network.
 """
 
 import functools
+import html
 import io
 import os
 import re
@@ -25,6 +26,8 @@ from cpl_lib.support.errors import NotebookError
 from cpl_lib.support.writing import write_atomically
 
 TEMPLATES = Path(__file__).with_name("templates")
+# The last two are where the theme repeats a page's title, which may hold a user's file name.
+NOT_MATHEMATICS = "tex2jax_ignore|mathjax_ignore|onlyprint|bd-sidenav__home-link"
 SETTINGS: dict[str, Any] = {
     "extensions": ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"],
     "default_role": "code",  # in docstrings, as in Markdown, one backtick marks code
@@ -41,7 +44,7 @@ SETTINGS: dict[str, Any] = {
     "myst_heading_anchors": 3,
     "smartquotes": False,
     "mathjax_path": "mathjax/tex-chtml.js",
-    "mathjax3_config": {"options": {"enableMenu": False}},
+    "mathjax3_config": {"options": {"enableMenu": False, "ignoreHtmlClass": NOT_MATHEMATICS}},
     "templates_path": [str(TEMPLATES)],
     "html_theme": "sphinx_book_theme",
     "html_static_path": [str(TEMPLATES / "static")],
@@ -118,6 +121,7 @@ def build(sources: Mapping[str, bytes], out: Path, title: str, strict: bool = Fa
             places = (source, None, built, Path(folder, "trees"))
             sphinx = Sphinx(*places, "html", settings, status=None, warning=said)
             sphinx.connect("html-page-context", _choose_layout)
+            sphinx.connect("html-page-context", _escape_titles, priority=900)  # after the theme
             prose = excerpts.collect(sphinx)
             sphinx.build()
         if strict and said.getvalue():
@@ -132,6 +136,15 @@ def _choose_layout(_: Sphinx, page: str, *__: Any) -> str | None:
     if page == "docs/paper":
         return "paper.html"
     return "slides.html" if page.startswith("slides") else None
+
+
+def _escape_titles(
+    _app: Sphinx, _page: str, _template: str, context: dict[str, Any], *_: Any
+) -> None:
+    """The theme puts these into the page as they are, and a title may hold a user's file name."""
+    for name in ("pagetitle", "root_title"):
+        if name in context:
+            context[name] = html.escape(context[name], quote=False)
 
 
 def _add_mathjax(target: Path) -> None:

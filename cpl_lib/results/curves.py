@@ -81,7 +81,7 @@ def _within_possible_means(predictions: Array, sample: Sample) -> Array:
     distances = np.minimum(outcomes - low, high - outcomes)
     if distances.max() > 1e-9 * (high - low):  # adding the cost back leaves rounding errors
         return predictions
-    return np.clip(predictions, round(low, 9), round(high, 9))
+    return np.clip(predictions, low, high)
 
 
 def curve_model(fit: "PolicyFit") -> CurveModel:

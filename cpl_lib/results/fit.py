@@ -222,15 +222,15 @@ class PolicyFit:
         ----------
         people : DataFrame
             One row for each unit, with the rule's covariates. The predictions are averaged over
-            any control that this table lacks. For a yes/no outcome they are probabilities, and
-            are kept between 0 and 1 before any cost is subtracted.
+            any control that this table lacks.
         doses : list of float, optional
             The default is the dose levels if there are any, or else 11 doses across the range.
 
         Returns
         -------
         DataFrame
-            One row for each unit, and one column for each dose.
+            One row for each unit, and one column for each dose. For a yes/no outcome, the
+            predictions are kept between 0 and 1 before any cost is subtracted.
         """
         return curves(self, people, doses)
 

@@ -1,6 +1,7 @@
 """A rule as a table of the doses that it gives, by the covariates that move them most."""
 
 from dataclasses import dataclass
+from decimal import ROUND_FLOOR, Decimal
 from itertools import pairwise, product
 from typing import Any
 
@@ -76,15 +77,19 @@ def step_table(policy: Any) -> TextTable | None:
     if not 0 < len(thresholds) <= MOST_CELLS:
         return None
     axis = policy.scales.covariates[first.columns[0]]
-    # A step that is too narrow to hold any recorded value has the cut-off of the one before it.
-    by_cut_off: dict[str, float] = {}
+    # A step is left out if it is too narrow to hold any value that the column can have.
+    by_last_value: dict[Decimal, float] = {}
     for threshold in thresholds:
-        by_cut_off.setdefault(cut_off(axis, threshold), threshold)
+        last = Decimal(cut_off(axis, threshold).replace(",", ""))
+        if axis.decimals is not None:
+            last = last.scaleb(axis.decimals).to_integral_value(ROUND_FLOOR)
+        by_last_value.setdefault(last, threshold)
+    kept = list(by_last_value.values())
 
-    cuts = list(by_cut_off)
+    cuts = [cut_off(axis, threshold) for threshold in kept]
     between = [f"above {low}, up to {high}" for low, high in pairwise(cuts)]
     spans = [f"up to {cuts[0]}", *between, f"above {cuts[-1]}"]
-    doses = dose.from_unit(_along(policy, np.array([*by_cut_off.values(), 1.0])))
+    doses = dose.from_unit(_along(policy, np.array([*kept, 1.0])))
     rows = [[span, amount(given, dose)] for span, given in zip(spans, doses)]
     return TextTable(f"{dose.name} by {axis.name}:", [[axis.name, dose.name], *rows], 1)
 

@@ -39,10 +39,10 @@ def read_rule(path: str | Path, rebuild: Callable[[Fields], Rule]) -> Rule:
     except RecursionError:
         is_intact = False
     if isinstance(version := content.get("version"), int) and version > VERSION:
-        doubt = "" if is_intact else " If it is not from a later release, it is damaged."
+        source = "from a later release" if is_intact else "so it is damaged or from a later release"
         raise InputError(
-            f"{path} has format version {version}, from a later release; this one reads up to "
-            f"version {VERSION}. Upgrade from the project's repository.{doubt}"
+            f"{path} has format version {version}, {source}. This release reads up to "
+            f"version {VERSION}. Upgrade from the project's repository."
         )
     if not is_intact:
         raise InputError(f"{path} is damaged or was edited: its checksum is wrong. {remedy}")

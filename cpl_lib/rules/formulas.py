@@ -68,9 +68,11 @@ def _budget_lines(policy: Any, digits: int) -> list[str]:
     if abs(policy.stretch - 1) <= 0.1 ** (digits + 1):
         return []
     least = number(dose.least, dose.bulk, digits)
-    line = f"then, for the budget, {policy.stretch:.{digits + 1}f} times the part above {least}"
+    line = (
+        f"then, for the budget, multiply the excess over {least} by {policy.stretch:.{digits + 1}f}"
+    )
     if policy.stretch > 1:
-        line += f", up to a dose of {number(dose.high, dose.bulk, digits)}"
+        line += f", up to {number(dose.high, dose.bulk, digits)}"
     return [line]
 
 
@@ -85,7 +87,7 @@ def _allowed_lines(policy: Any, digits: int) -> list[str]:
         "allowed dose" if policy.scales.allowed_doses or dose.only else "dose that the data cover"
     )
     if dose.transformed and len(dose.allowed) > 1 and digits == EXACT:
-        which += f", by distance in {dose.straightened(CONSTANT_DIGITS).name}"
+        which += f", measuring distance on the scale {dose.straightened(CONSTANT_DIGITS).name}"
     return [f"then the nearest {which}: {allowed_words(dose, digits)}"]
 
 

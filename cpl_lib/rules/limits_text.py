@@ -25,7 +25,7 @@ def own_limit_lines(scales: Scales) -> list[str]:
     dose = scales.treatment
     if len(dose.allowed) <= 1:
         return [f"then {' and '.join(limits)}"]
-    return [f"then the nearest dose among {allowed_words(dose)} that is {' and '.join(limits)}"]
+    return [f"then the nearest allowed dose ({allowed_words(dose)}) that is {' and '.join(limits)}"]
 
 
 def fill_lines(scales: Scales, used: list[int]) -> list[str]:

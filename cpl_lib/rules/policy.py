@@ -39,8 +39,8 @@ class Policy:
     """A learned rule, which gives each unit a dose. It holds no rows of the data.
 
     You get one from `fit.policy` or `load_policy`. It prints as a tree, a table or a formula, which
-    gives the doses of `predict` up to their rounding. If the exact formula would be hard to read,
-    the printed rule is a summary, and says so. `text()` always gives the exact rule.
+    gives the doses of `predict` up to rounding. If the exact formula would be hard to read,
+    the printed rule is a summary, and says so. `text()` always gives the complete rule.
 
     Attributes
     ----------
@@ -132,7 +132,7 @@ class Policy:
         save_policy(self, path, note)
 
     def text(self) -> str:
-        """The exact rule in words, even where printing the rule gives only a summary."""
+        """The complete rule in words, even where printing the rule gives only a summary."""
         return printable(rule_text(self, whole=True))
 
     def __repr__(self) -> str:

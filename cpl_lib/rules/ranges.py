@@ -7,9 +7,10 @@ from cpl_lib.support.arrays import Array
 from cpl_lib.support.errors import brief
 from cpl_lib.tables.columns import Axis, Scales, as_numbers, find_column
 
-# A column of percentages has its largest value in this range, and one of shares a hundredth of it.
-FEWEST_PERCENT = 5
-MOST_PERCENT = 1000
+# These constants are judgements about a column's largest value, and affect only a warning.
+CLEARLY_PERCENT = 5  # if it was at least this, new values that are all at most 1 are suspect
+MOST_PERCENT = 1000  # if it was more, the column did not hold percentages
+FEW_ROWS = 3
 
 
 def range_warnings(data: pd.DataFrame, scales: Scales, used: list[int]) -> list[str]:
@@ -54,8 +55,12 @@ def _other_scale(values: Array, axis: Axis) -> list[str]:
         return []
     largest_then = max(abs(axis.low), abs(axis.high))
     largest_now = np.abs(values).max()
-    are_tiny = largest_now <= max(1, largest_then / 50) and bool((values % 1).any())
-    were_percent = FEWEST_PERCENT <= largest_then <= MOST_PERCENT
+    largest_share = largest_then / 50  # twice what the rule's largest value would be as a share
+    if largest_then >= CLEARLY_PERCENT:
+        largest_share = max(largest_share, 1)
+    are_tiny = largest_now <= largest_share and bool((values % 1).any())
+    # A few small values are no surprise in a column that never exceeded 1.
+    were_percent = largest_then <= MOST_PERCENT and (largest_then > 1 or len(not_zero) > FEW_ROWS)
     were_shares = largest_then <= MOST_PERCENT / 100
     if were_percent and are_tiny and mostly_inside(100 * not_zero):
         remedy = "multiply the column by 100"
@@ -66,8 +71,9 @@ def _other_scale(values: Array, axis: Axis) -> list[str]:
     else:
         return []
     return [
-        f"Column {brief(axis.name)} seems to be on another scale than the rule's, so the doses may "
-        f"be wrong. It ran from {_span(axis)} when the rule was learned, and here it runs from "
+        f"Column {brief(axis.name)} seems to be on another scale than in the rule's data, so the "
+        "doses may be wrong. "
+        f"It ran from {_span(axis)} when the rule was learned, and here it runs from "
         f"{values.min():.6g} to {values.max():.6g}. A cell shown as 45% is read as 45 from a CSV "
         f"file, and as 0.45 from a workbook. If that is the cause, {remedy}."
     ]

@@ -11,9 +11,8 @@ from typing import Any
 
 import sklearn
 from sklearn import base
-from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.frozen import FrozenEstimator
-from sklearn.metrics import get_scorer
+from sklearn.metrics import get_scorer, get_scorer_names
 from sklearn.utils.metadata_routing import MetadataRouter, get_routing_for_object
 
 from cpl_lib.support.arrays import Array
@@ -49,11 +48,9 @@ def is_classifier(model: Any) -> bool:
 
 
 def may_give_probabilities(classifier: Any) -> bool:
-    """A stack has its default final estimator, a logistic regression, only once fitted."""
-    has_default_stack = any(
-        _settings(part).get("final_estimator", "absent") is None for part in _parts(classifier)
-    )
-    return hasattr(classifier, "predict_proba") or has_default_stack
+    """A composite, such as a stack or a search, may have `predict_proba` only once it is fitted."""
+    last = _last_step(classifier)
+    return hasattr(classifier, "predict_proba") or len(list(_parts(last))) > 1
 
 
 def takes_weights(model: Any) -> bool:
@@ -71,19 +68,21 @@ def takes_weights(model: Any) -> bool:
 def fitted(model: Any, features: Any, target: Array, rows: Sampled) -> Any:
     """The model, fitted with the rows' survey weights, and with their clusters as `groups`.
 
-    Metadata routing reaches the most parts, such as a splitter inside a `LassoCV`. Some learners do
-    not support it, so they get keywords instead.
+    Metadata routing reaches the most parts, such as a pipeline inside a stack. Some learners fail
+    under it, so they get keywords instead.
     """
     keywords = fit_keywords(model, rows)
-    _split_for_stack(model, rows)
-    with (
-        sklearn.config_context(enable_metadata_routing=True),
-        suppress(NotImplementedError, UnsetMetadataPassedError),
-    ):
+    if "final_estimator" in _settings(_last_step(model)):  # a stack never routes to its splitter
+        _split_in_advance(model, target, rows)
+    # A fault that has nothing to do with routing is raised by the second attempt.
+    with sklearn.config_context(enable_metadata_routing=True), suppress(Exception):
         if routed := _routed(model, rows):
             requesting, metadata = routed
             requesting.fit(features, target, **metadata)
             return requesting
+
+    if not any(name.endswith(GROUPS) for name in keywords):
+        _split_in_advance(model, target, rows)
     with sklearn.config_context(enable_metadata_routing=False):
         model.fit(features, target, **keywords)
     return model
@@ -151,7 +150,7 @@ def _request(part: Any) -> None:
             getattr(part, f"set_{method}_request")(**dict.fromkeys(unset, _is_predictor(part)))
 
     scoring: Any = _settings(part).get("scoring")
-    if isinstance(scoring, str) and scoring != "loss":  # early stopping has that word of its own
+    if isinstance(scoring, str) and scoring in get_scorer_names():
         scoring = get_scorer(scoring)
     if not hasattr(scoring, "set_score_request"):
         return
@@ -167,16 +166,18 @@ def _is_unset(part: Any, method: str, name: str) -> bool:
     return requests.get(name, False) is None
 
 
-def _split_for_stack(model: Any, rows: Sampled) -> None:
-    """A stack never gives groups to its splitter, so the splitter is replaced by its splits."""
-    while hasattr(model, "steps"):
-        model = model.steps[-1][1]
-    settings = _settings(model)
-    if rows.cluster is None or "final_estimator" not in settings:
+def _split_in_advance(model: Any, target: Array, rows: Sampled) -> None:
+    """Replace a splitter that needs the groups, and that they cannot reach, by its splits."""
+    last = _last_step(model)
+    splitter: Any = _settings(last).get("cv")
+    if rows.cluster is None or not _is_splitter(splitter):
         return
-    splitter = settings.get("cv")
-    if _is_splitter(splitter) and get_routing_for_object(splitter).consumes("split", [GROUPS]):
-        model.set_params(cv=list(model.cv.split(rows.cluster, groups=rows.cluster)))
+    if get_routing_for_object(splitter).consumes("split", [GROUPS]):
+        last.set_params(cv=list(splitter.split(target, target, rows.cluster)))
+
+
+def _last_step(model: Any) -> Any:
+    return _last_step(model.steps[-1][1]) if hasattr(model, "steps") else model
 
 
 def _parts(model: Any) -> Iterator[Any]:

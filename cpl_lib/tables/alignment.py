@@ -30,8 +30,8 @@ def in_row_order(values: Any, rows: Any, source: str) -> Any:
         if has_labels and labels.is_unique:
             warnings.warn(
                 f"{source} returned a Series with a default index, so it was matched to the rows "
-                "by position. The table has the same labels in another order. If you meant those "
-                "labels, return series.loc[table.index]. Otherwise, return series.to_numpy().",
+                "by position. The table has the same index in another order. If you meant that "
+                "index, return series.loc[table.index]. Otherwise, return series.to_numpy().",
                 stacklevel=2,
             )
         return values.to_numpy()
@@ -39,9 +39,9 @@ def in_row_order(values: Any, rows: Any, source: str) -> Any:
         return values.reindex(labels).to_numpy()
 
     if index.is_unique:
-        problem = f"lacks the table's label {brief(labels[~is_found].tolist()[0])}"
+        problem = f"lacks the table's index value {brief(labels[~is_found].tolist()[0])}"
     else:
-        problem = "repeats some labels, and is not the table's own index"
+        problem = "repeats some values, and is not the table's own index"
     raise InputError(
         f"{source} returned a Series whose index {problem}, so it cannot be matched to the rows. "
         "Return a Series with the table's index, or an array in the order of the table's rows."

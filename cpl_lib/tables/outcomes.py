@@ -28,6 +28,12 @@ def outcome_coding(column: pd.Series) -> Coding:
     for yes, no in YES_AND_NO:
         if spellings and set(spellings) <= {yes, no}:
             return (spellings.get(yes, yes), 1.0), (spellings.get(no, no), 0.0)
+        if {yes, no} <= set(spellings):
+            others = [spellings[each] for each in sorted(set(spellings) - {yes, no})]
+            raise InputError(
+                f"Outcome {column.name!r} holds {brief(others[0])} as well as {yes} and {no}. "
+                "Recode its other values as one of those two, or mark them as missing."
+            )
     if len(values) == 2 and try_numbers(column).isna().all():
         raise InputError(
             f"Outcome {column.name!r} holds the words {brief(values[0])} and {brief(values[1])}, "
@@ -38,7 +44,8 @@ def outcome_coding(column: pd.Series) -> Coding:
 
 def coded(column: pd.Series, coding: Coding) -> pd.Series:
     """The column, with each word replaced by its number."""
-    if not coding or column.name in column.attrs.get(CODES, {}):
+    codes = column.attrs.get(CODES, {}).get(column.name, {})
+    if all(word in codes for word, _ in coding):
         return column  # `as_numbers` reads the file's codes
     numbers = {plain(word): number for word, number in coding}
     by_cell = {cell: numbers[plain(cell)] for cell in column.dropna().unique()}

@@ -81,7 +81,7 @@ def test_rules_saved_earlier_apply(path, tmp_path):
 
 
 IDS = ["007", "=1+1", "1.10", "NA", "#N/A", "1E5", "12345678901234567890", " Zoë ", "-x"]
-ESCAPES = ["P_x0041_1", "_x005F_", "_x0041_x0042_", "_x00_"]
+ESCAPES = ["P_x0041_1", "_x005F_", "_x0041_x0042_", "_x00_", " _x0041_ "]
 READERS = {
     "xlsx": lambda path: pd.read_excel(
         path, engine="openpyxl", dtype={"id": object}, keep_default_na=False
@@ -130,9 +130,9 @@ def test_other_spellings_get_their_labels_dose_and_codes_are_refused(rule, apply
 
 def test_an_id_that_looks_like_a_workbooks_escape_comes_back_as_it_was(apply):
     people = pd.DataFrame({"who": ESCAPES, "age": 30, "course": "1.10"})
-    apply(people.to_csv(index=False), "--id", "who", "--out", "d.xlsx")
-    assert list(pd.read_excel("d.xlsx", engine="calamine").id) == ESCAPES
-    assert list(cpl.read_table("d.xlsx").id) == ESCAPES
+    apply(people.to_csv(index=False, quoting=2), "--id", "who", "--out", "d.xlsx")
+    for engine in ("calamine", "openpyxl"):  # only the first decodes escapes, as Excel does
+        assert list(pd.read_excel("d.xlsx", engine=engine).id) == ESCAPES
 
 
 @pytest.mark.parametrize("kind", ["csv", *READERS])
@@ -170,6 +170,10 @@ def test_data_on_another_scale_are_named(apply, capsys):
     assert cli.main(["apply", "rule.json", "new.xlsx"]) == 0
     said = capsys.readouterr().err
     assert "'share' seems to be on another scale" in said and "multiply the column by 100" in said
+
+    straight_rule(pd.Series([0.0, 4.0], name="rate"))
+    assert "multiply the column by 100" in apply("rate\n0.031\n0.005\n")
+    assert "another scale" not in apply("rate\n0.5\n0.02\n")
 
     straight_rule(pd.Series([0.05, 0.95], name="share"))
     assert "divide the column by 100" in apply("share\n45%\n80%\n")

@@ -34,6 +34,7 @@ def test_a_second_run_is_refused_until_the_first_has_gone(words, started, tmp_pa
         assert first.stdout.readline().strip() == b"held"
         assert cli.main([*words, "--out", str(tmp_path), "--overwrite"]) == 2
         assert "Another cpl command is writing to" in capsys.readouterr().err and not started
+        assert cli.main(["apply", "r", "f", "--out", str(tmp_path / "doses.csv")]) == 2
         assert cli.main([*words, "--out", str(tmp_path / "other")]) == 0
         first.kill()  # so it leaves its file behind
     assert cli.main([*words, "--out", str(tmp_path)]) == 0

@@ -1,5 +1,6 @@
 """The report of `cpl learn` fits the question that was asked. All data are synthetic."""
 
+import os
 import re
 
 import numpy as np
@@ -14,6 +15,8 @@ from cpl_lib.app import cli, own_data
 
 pytestmark = pytest.mark.xdist_group("report")
 FILE = "a_b_ [l](u) `c` &lt; $x$ {y} ~~z~~ #1.dta"
+if os.name != "nt":  # Windows allows none of these in a name
+    FILE = rf"<blink>*\(x\)* {FILE}"
 LABELS = {"y": "Relapsed in <b>a year</b>", "t": "Sessions at $5 or $6", "z": "Distance"}
 FAST = {"effort": 0.2, "evaluation_folds": 0}
 
@@ -38,6 +41,7 @@ def test_the_text_follows_the_options(report):
     assert "level with the lowest prediction" in page and "curve is dotted" not in page
     assert "different budget" not in page and "set <code" not in page
     assert "verdicts below are provisional" in page and "no verdict" not in page
+    assert not any("<blink>" in path.read_text("utf-8") for path in report.parent.glob("*.html"))
     assert "counts as 1" in page and "Distance (z)" in page
     assert "y: Relapsed in &lt;b&gt;a year&lt;/b&gt;" in page
 
@@ -50,6 +54,8 @@ def test_in_a_browser_names_are_text_and_the_rule_is_a_table_and_is_there_whole(
         page.goto(report.as_uri())
         page.evaluate("window.MathJax.startup.promise")
         assert FILE in page.title() and FILE in page.inner_text("article h1")
+        assert FILE in page.text_content("#jb-print-docs-body h1")
+        assert FILE in page.text_content(".bd-sidenav__home-link")
         shown = page.inner_text("article")
         assert shown.count(FILE) >= 2 and LABELS["t"] in shown
         assert "only a summary" in shown and all(

@@ -10,7 +10,15 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.feature_selection import RFECV
-from sklearn.linear_model import LassoCV, LinearRegression, LogisticRegression, Ridge, RidgeCV
+from sklearn.linear_model import (
+    LassoCV,
+    LinearRegression,
+    LogisticRegression,
+    LogisticRegressionCV,
+    Ridge,
+    RidgeCV,
+    SGDClassifier,
+)
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, ShuffleSplit
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -67,16 +75,16 @@ def test_a_series_reaches_the_right_rows(labels, function):
 
 def test_an_index_that_could_mean_labels_or_positions_gets_a_warning():
     rows = pd.DataFrame({"x": range(6)}, LABELS["shuffled"])
-    with pytest.warns(UserWarning, match="by position.*same labels in another order"):
+    with pytest.warns(UserWarning, match="by position.*same index in another order"):
         called("rule", FUNCTIONS["fresh index"], 6, rows)
 
 
 @pytest.mark.parametrize(
     ("labels", "function", "message"),
     [
-        (range(6), lambda rows: rows.x.set_axis(range(1, 7)), "lacks the table's label 0"),
-        (range(6), lambda rows: rows.x[1:], "lacks the table's label 0"),
-        ([0, 0, 1, 1, 2, 2], lambda rows: rows.x.sort_values(), "repeats some labels"),
+        (range(6), lambda rows: rows.x.set_axis(range(1, 7)), "lacks the table's index value 0"),
+        (range(6), lambda rows: rows.x[1:], "lacks the table's index value 0"),
+        ([0, 0, 1, 1, 2, 2], lambda rows: rows.x.sort_values(), "repeats some values"),
     ],
 )
 def test_any_other_index_is_refused(labels, function, message):
@@ -172,12 +180,15 @@ def test_a_meta_estimator_serves_as_either_nuisance_with_weights_and_clusters(na
         ensemble.StackingClassifier([("a", LogisticRegression())], cv=2),
         ensemble.VotingClassifier([("a", LogisticRegression())], voting="soft"),
         CalibratedClassifierCV(LinearSVC(), cv=2),
+        GridSearchCV(SGDClassifier(alpha=0.05), {"loss": ["log_loss"]}, cv=2),
+        make_pipeline(StandardScaler(), LogisticRegressionCV(Cs=[1], cv=GroupKFold(2))),
     ],
     ids=lambda each: type(each).__name__,
 )
 def test_a_meta_classifier_gives_probabilities(classifier, survey):
     data = survey.assign(y=survey.y > survey.y.median())
-    curves = learn(data, outcome_model=classifier).choice.scores.curves
+    fit = learn(data, outcome_model=classifier, weights="w", cluster="school")
+    curves = fit.choice.scores.curves
     assert 0 < curves.min() < curves.max() < 1
     assert curves[data.c == 1].mean() > curves[data.c == 0].mean() + 0.3
 
@@ -236,6 +247,24 @@ def test_weights_and_clusters_reach_every_part(name, role, routing, survey):
     assert groups and all(set(np.unique(each, return_counts=True)[1]) == {10} for each in groups)
     for weights in (values for kind, values in SEEN if kind == "weights"):
         assert weights.max() / weights.min() == pytest.approx(4)
+
+
+class TakesAnyKeyword(RegressorMixin, BaseEstimator):
+    """It is written for scikit-learn without routing."""
+
+    def fit(self, X, y, **keywords):
+        self.inner_ = make_pipeline(Spy()).fit(X, y, spy__sample_weight=keywords["sample_weight"])
+        return self
+
+    def predict(self, X):
+        return self.inner_.predict(X)
+
+
+@pytest.mark.parametrize("role", ["outcome_model", "propensity"])
+def test_a_learner_that_fails_under_routing_still_gets_the_weights(role, survey):
+    SEEN.clear()
+    learn(survey, **{role: make_pipeline(StandardScaler(), TakesAnyKeyword())}, weights="w")
+    assert {round(weights.max() / weights.min(), 3) for _, weights in SEEN} == {4}
 
 
 @pytest.mark.parametrize("routing", [False, True])

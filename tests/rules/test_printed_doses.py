@@ -161,3 +161,12 @@ def test_a_rule_from_an_earlier_release_prints_its_doses_too(name):
     with warnings.catch_warnings(action="ignore"):
         tolerance = policy.scales.treatment.width / 200
         np.testing.assert_allclose(followed(text, data), data[name], atol=tolerance)
+
+
+def test_a_table_lists_no_dose_that_lies_between_false_and_true():
+    dose = Axis("t", 0.0, 40.0, allowed=((0.0, 0.0), (20.0, 20.0), (40.0, 40.0)))
+    scales = Scales("y", dose, (Axis.of_covariate(pd.Series([True, False], name="smokes")),), 0.0)
+    parameters = {"constant": np.array(0.0), "heights": np.array([[0.0, 1.0]])}
+    text = repr(Policy(cpl.Separable(), parameters, scales, 1.0, 1))
+    assert [line.split()[-1] for line in text.splitlines()[2:]] == ["0", "40"]
+    assert list(followed(text, pd.DataFrame({"smokes": [0, 1]}))) == [0, 40]

@@ -66,3 +66,16 @@ def test_a_rule_is_valued_on_words_with_missing_outcomes_and_a_classifier():
     numbers = data.assign(y=data.y.map({"yes": 1, "no": 0}))
     words, recoded = (cpl.evaluate_policy(20, each, **options) for each in (data, numbers))
     pd.testing.assert_frame_equal(words, recoded)
+
+
+def test_a_third_answer_is_named():
+    data = relapses(n=100)
+    data.loc[3, "y"] = "Don't know"
+    with pytest.raises(cpl.InputError, match="Don't know.* as well as yes and no"):
+        prepare_sample(data, **ROLES)
+
+
+def test_labels_that_the_user_has_edited_no_longer_have_the_files_codes():
+    data = relapses(n=100)
+    data.attrs[CODES] = {"y": {"Yes": 1.0, "No": 2.0}}
+    np.testing.assert_array_equal(prepare_sample(data, **ROLES).y, IS_YES)

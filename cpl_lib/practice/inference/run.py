@@ -7,7 +7,7 @@ from cpl_lib.method.nuisances.crossfit import Learners
 from cpl_lib.practice.inference.value import Evaluation, value_of_search
 from cpl_lib.practice.preparing.folds import evaluation_folds
 from cpl_lib.practice.search.base import Choice, PolicySearch, Task
-from cpl_lib.practice.search.memory import require_memory_for_value
+from cpl_lib.practice.search.memory import workers_for_value
 from cpl_lib.tables.sample import Sample
 from cpl_lib.tables.study_design import require_affordable
 
@@ -40,8 +40,8 @@ class Run:
         if fold_count == 0:
             return self.search.run(task, [])[0], None
 
-        remedy = "Use fewer rows, or set evaluation_folds=0 to learn the rule without its value."
-        require_memory_for_value(task.sample, remedy)
+        remedy = "Use fewer rows, or set evaluation_folds=0 to skip estimating the rule's value."
+        task = replace(task, workers=workers_for_value(task.sample, task.workers, remedy))
         fold = evaluation_folds(task.sample, seed, fold_count)
         choices = self.search.run(task, [fold != each for each in range(fold_count)])
         evaluation = value_of_search(

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import interpolate
 
 from cpl_lib.method.nuisances.crossfit import CURVE_DOSES, Given, Learners
-from cpl_lib.practice.nuisances.own_learners import OwnDensity, OwnOutcome, cause
+from cpl_lib.practice.nuisances.own_learners import OwnDensity, OwnOutcome, cause, no_probabilities
 from cpl_lib.practice.nuisances.propensity_check import propensity_fault
 from cpl_lib.support.arrays import Array
 from cpl_lib.support.cache import Arrays, is_ours
@@ -178,9 +178,7 @@ def _interpolated(columns: Mapping[float, str], doses: Array, rows: pd.DataFrame
 def _require_probabilities(classifier: Any, outcomes: Array, sample: Sample) -> None:
     name = type(classifier).__name__
     if not may_give_probabilities(classifier):
-        raise InputError(
-            f"The outcome_model {name} gives no probabilities. Use one with predict_proba."
-        )
+        raise no_probabilities(classifier)
     if len(np.unique(outcomes)) > MOST_CLASSES or (outcomes % 1).any():
         raise InputError(
             f"The outcome_model {name} is a classifier, but {sample.scales.outcome!r} is not a few "

@@ -116,10 +116,19 @@ class OwnOutcome:
         return {"values": values, "model": describe_model(model)}
 
 
+def no_probabilities(classifier: Any) -> InputError:
+    name = type(classifier).__name__
+    return InputError(
+        f"The outcome_model {name} gives no probabilities. Use one with predict_proba."
+    )
+
+
 def _mean(model: Any, features: Any) -> Array:
     """The predicted mean. For a classifier, it is the mean of the classes' values."""
     source = "The outcome_model"
     if is_classifier(model):
+        if not hasattr(model, "predict_proba"):
+            raise no_probabilities(model)
         probabilities = in_row_order(model.predict_proba(features), features, source)
         return probabilities @ np.asarray(model.classes_, dtype=float)
     return np.ravel(in_row_order(model.predict(features), features, source))

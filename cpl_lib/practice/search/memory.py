@@ -28,6 +28,7 @@ FIXED_BYTES = 1e8
 SEARCH_BYTES_A_ROW = 700
 SEARCH_BYTES_A_CELL = 10
 VALUE_BYTES_A_ROW = 3800
+FURTHER_WORKER_BYTES = 4e8  # mostly address space, which counts against `ulimit -v`
 
 
 class Needs(NamedTuple):
@@ -76,9 +77,11 @@ def workers_for_default(sample: Sample, workers: Workers) -> Workers:
     return _within(Needs(0.0, per_worker), workers, "Use fewer rows, or fewer columns.")
 
 
-def require_memory_for_value(sample: Sample, remedy: str) -> None:
+def workers_for_value(sample: Sample, workers: Workers, remedy: str) -> Workers:
     """The value holds about a dozen tables, each with a row for each unit and 41 doses."""
-    _within(Needs(0.0, FIXED_BYTES + sample.n * VALUE_BYTES_A_ROW), Workers(1), remedy)
+    with_one_worker = FIXED_BYTES + sample.n * VALUE_BYTES_A_ROW
+    needed = Needs(with_one_worker - FURTHER_WORKER_BYTES, FURTHER_WORKER_BYTES)
+    return _within(needed, workers, remedy)
 
 
 @contextmanager

@@ -139,4 +139,4 @@ def range_lines(axes: tuple[Axis, ...], digits: int) -> list[str]:
         for axis in axes
         if not axis.levels
     ]
-    return [f"  (first keep {'; '.join(ranges)})"] if ranges else []
+    return [f"  (before using the formula, clip each value: {'; '.join(ranges)})"] if ranges else []

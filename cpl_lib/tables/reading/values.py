@@ -233,7 +233,7 @@ class Cells:
 
     def _percent_notes(self, mark: str) -> list[str]:
         """The same cell has one value in a workbook, and another in a text file."""
-        remedy = "Give a rule new data on the scale that it was learned on."
+        remedy = "When you apply a rule, this column must be on the scale of the rule's own data."
         if written := self.having(r".*[1-9].*%.*|.*%.*[1-9].*"):
             value = number(written[0], mark) or 0.0
             return [

@@ -78,7 +78,7 @@ def _as_excel(table: pd.DataFrame) -> bytes:
         if not isinstance(value, str):
             return None if pd.isna(value) else value
         # Excel reads _x0041_ as the letter A. Its own escape for that would reach pandas as extra
-        # text, so we write the string in pieces, which every reader joins.
+        # text, so we write the string in pieces, which a reader joins.
         pieces = EXCEL_ESCAPE.split(value)
         text = WriteOnlyCell(sheet, CellRichText(pieces) if len(pieces) > 1 else value)
         text.data_type, text.number_format = "s", "@"  # never a formula, an error or a number

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from cpl_lib.rules.classes.base import Parameters, PolicyClass
 from cpl_lib.rules.classes.wording import EXACT, ROUNDED, amount, broken_line, helper_axis, number
-from cpl_lib.tables.columns import Axis
+from cpl_lib.tables.columns import Axis, Scales
 
 NEARLY_ALL = 0.995  # of the range: so small a cut is lost in a rounded formula
 CONSTANT_DIGITS = EXACT + 2  # of a transformation
@@ -21,9 +22,8 @@ def is_curved(policy: Any) -> bool:
     """Whether straight lines in the user's units can only approximate the rule."""
     scales = policy.scales
     used = policy.policy_class.used(policy.parameters, len(scales.covariates))
-    return any(
-        axis.transformed for axis in [scales.treatment, *(scales.covariates[p] for p in used)]
-    )
+    axes = [scales.treatment, *(scales.covariates[position] for position in used)]
+    return any(axis.transformed for axis in axes)
 
 
 def rounded_formula(policy: Any) -> str:
@@ -52,15 +52,21 @@ def exact_formula(policy: Any) -> str:
     axes = tuple(axis.straightened(CONSTANT_DIGITS) for axis in policy.scales.covariates)
     scales = replace(policy.scales, covariates=axes)
     if rules.jumps or not dose.transformed:
-        lines = [rules.formula(parameters, scales, EXACT)]
+        lines = [_with_every_digit(rules, parameters, scales)]
     else:
         even = dose.straightened()
         level = helper_axis("level", policy.scales)
         constants = (*dose.bend, even.low, even.width / level.width)
         centre, scale, start, slope = (f"{each:.{CONSTANT_DIGITS}g}" for each in constants)
-        lines = [rules.formula(parameters, replace(scales, treatment=level), EXACT)]
+        lines = [_with_every_digit(rules, parameters, replace(scales, treatment=level))]
         lines.append(f"{dose.name} = {centre} + {scale} × sinh({start} + {slope} × {level.name})")
     return "\n".join([*lines, *_budget_lines(policy, EXACT), *_allowed_lines(policy, EXACT)])
+
+
+def _with_every_digit(rules: PolicyClass, parameters: Parameters, scales: Scales) -> str:
+    if type(rules).describe is not PolicyClass.describe:  # a user's class has its own words
+        return rules.describe(parameters, scales)
+    return rules.formula(parameters, scales, EXACT)
 
 
 def _budget_lines(policy: Any, digits: int) -> list[str]:
@@ -68,9 +74,8 @@ def _budget_lines(policy: Any, digits: int) -> list[str]:
     if abs(policy.stretch - 1) <= 0.1 ** (digits + 1):
         return []
     least = number(dose.least, dose.bulk, digits)
-    line = (
-        f"then, for the budget, multiply the excess over {least} by {policy.stretch:.{digits + 1}f}"
-    )
+    factor = f"{policy.stretch:.{digits + 1}f}"
+    line = f"then, for the budget, multiply the excess over {least} by {factor}"
     if policy.stretch > 1:
         line += f", up to {number(dose.high, dose.bulk, digits)}"
     return [line]
@@ -83,9 +88,8 @@ def _allowed_lines(policy: Any, digits: int) -> list[str]:
     widest = np.ptp(dose.to_unit(np.array(dose.allowed)), axis=1).max()
     if len(dose.allowed) == 1 and widest >= (NEARLY_ALL if digits == ROUNDED else 1):
         return []
-    which = (
-        "allowed dose" if policy.scales.allowed_doses or dose.only else "dose that the data cover"
-    )
+    is_users_choice = policy.scales.allowed_doses or dose.only
+    which = "allowed dose" if is_users_choice else "dose that the data cover"
     if dose.transformed and len(dose.allowed) > 1 and digits == EXACT:
         which += f", measuring distance on the scale {dose.straightened(CONSTANT_DIGITS).name}"
     return [f"then the nearest {which}: {allowed_words(dose, digits)}"]

@@ -72,10 +72,9 @@ def _other_scale(values: Array, axis: Axis) -> list[str]:
         return []
     return [
         f"Column {brief(axis.name)} seems to be on another scale than in the rule's data, so the "
-        "doses may be wrong. "
-        f"It ran from {_span(axis)} when the rule was learned, and here it runs from "
-        f"{values.min():.6g} to {values.max():.6g}. A cell shown as 45% is read as 45 from a CSV "
-        f"file, and as 0.45 from a workbook. If that is the cause, {remedy}."
+        f"doses may be wrong. It ran from {_span(axis)} when the rule was learned, and here it "
+        f"runs from {values.min():.6g} to {values.max():.6g}. A cell shown as 45% is read as 45 "
+        f"from a CSV file, and as 0.45 from a workbook. If that is the cause, {remedy}."
     ]
 
 

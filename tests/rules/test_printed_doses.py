@@ -170,3 +170,18 @@ def test_a_table_lists_no_dose_that_lies_between_false_and_true():
     text = repr(Policy(cpl.Separable(), parameters, scales, 1.0, 1))
     assert [line.split()[-1] for line in text.splitlines()[2:]] == ["0", "40"]
     assert list(followed(text, pd.DataFrame({"smokes": [0, 1]}))) == [0, 40]
+
+
+def test_a_class_with_its_own_words_keeps_them():
+    class Half(cpl.PolicyClass):
+        def vc_bound(self, k, d):
+            return 1
+
+        def doses(self, parameters, x):
+            return x[:, 0] / 2
+
+        def describe(self, parameters, scales):
+            return "t is half of x"
+
+    scales = Scales("y", Axis("t", 0.0, 1.0), (Axis("x", 0.0, 1.0),), 0.0)
+    assert repr(Policy(Half(), {}, scales, 1.0, 1)) == "t is half of x"

@@ -63,8 +63,8 @@ class PredictedDoseDensity(BaseEstimator):
 def _fitted_copy(model: Any, z: Any, t: Array, rows: Sampled) -> Any:
     if rows.survey_weight is not None:
         with suppress(InputError, TypeError, ValueError):  # any other fault is raised again below
-            return fitted(clone(model), z, t, rows)
-    return fitted(clone(model), z, t, Sampled(cluster=rows.cluster))
+            return fitted(clone(model, safe=False), z, t, rows)
+    return fitted(clone(model, safe=False), z, t, Sampled(cluster=rows.cluster))
 
 
 def _take(z: Any, positions: Array) -> Any:

@@ -148,9 +148,7 @@ def _readstat(
         descriptions = {mend(name): mend(text) for name, text in descriptions.items()}
         labels = {mend(c): {mend(k): mend(v) for k, v in labels[c].items()} for c in labels}
         unordered = list(map(mend, unordered))
-    descriptions = {name: text.strip() for name, text in descriptions.items()}
-    if descriptions := {
-        name: text for name, text in descriptions.items() if text not in ("", name)
-    }:
-        data.attrs[VARIABLE_LABELS] = descriptions
+    for name, text in descriptions.items():
+        if text.strip() not in ("", name):
+            data.attrs.setdefault(VARIABLE_LABELS, {})[name] = text.strip()
     return data, labels, unordered

@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cpl_lib.support.errors import InputError
+from cpl_lib.support.writing import require_writable, unwritable
 
 LOCK = ".cpl-lock"
 HELD_BY_ANOTHER = (errno.EAGAIN, errno.EWOULDBLOCK, errno.EACCES)
@@ -31,11 +32,6 @@ def claimed(out: Path, is_folder: bool) -> Iterator[None]:
         for folder in new_folders:
             with suppress(OSError):  # it stays unless it is empty
                 folder.rmdir()
-
-
-def require_writable(folder: Path) -> None:
-    if folder.exists() and not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
-        raise _unwritable(folder, "it is not a folder that you may write to")
 
 
 def _require_unlocked(folder: Path) -> None:
@@ -65,7 +61,7 @@ def _open(path: Path, out: Path) -> int:
         is_theirs = path.exists() and not os.access(path, os.W_OK)
         return os.open(path, os.O_RDONLY if is_theirs else os.O_RDWR | os.O_CREAT, 0o666)
     except OSError as error:
-        raise _unwritable(out, str(error.strerror).lower()) from error
+        raise unwritable(out, str(error.strerror).lower()) from error
 
 
 def _try_to_lock(descriptor: int) -> bool:
@@ -99,7 +95,3 @@ def _in_use(out: Path) -> InputError:
         f"Another cpl command is writing to {out}. Wait until it has finished, or choose another "
         "place with --out."
     )
-
-
-def _unwritable(out: Path, reason: str) -> InputError:
-    return InputError(f"{out} cannot be written ({reason}). Choose another place with --out.")

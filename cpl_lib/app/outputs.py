@@ -14,9 +14,8 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from cpl_lib.app.locks import require_writable
 from cpl_lib.support.errors import InputError
-from cpl_lib.support.writing import write_atomically
+from cpl_lib.support.writing import require_writable, write_atomically
 
 RECORD, ASIDE = ".cpl-written", "replaced"
 BY_HAND = "by_hand"

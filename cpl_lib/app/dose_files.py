@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from cpl_lib.support.errors import InputError, brief
+from cpl_lib.tables.reading.files import EXTENSIONS
 
 FORMULA = re.compile(r"(?!-\d+(\.\d+)?$)[-=+@\t\r]")
 EXCEL_ESCAPE = re.compile(r"(?<=_)(?=x[0-9A-Fa-f]{4}_)")  # just after the first _ of _x0041_
@@ -92,10 +93,10 @@ def _as_excel(table: pd.DataFrame) -> bytes:
 
 def _as_stata(table: pd.DataFrame) -> bytes:
     table, content = _long_as_text(table), io.BytesIO()
-    if "id" in table and table.id.dtype.kind != "f":  # a float holds what Stata's integers cannot
-        table = table.assign(id=table.id.fillna("") if table.id.dtype == object else 1.0 * table.id)
-    for name in table.columns[table.dtypes.map(pd.api.types.is_string_dtype)]:
-        table = table.fillna({name: ""})
+    if "id" in table and table.id.dtype.kind in "iu":  # a float holds what Stata's integers cannot
+        table = table.assign(id=1.0 * table.id)
+    text_columns = table.columns[table.dtypes.map(pd.api.types.is_string_dtype)]
+    table = table.fillna(dict.fromkeys(text_columns, ""))
     table.to_stata(content, write_index=False, version=118)
     return content.getvalue()
 
@@ -111,7 +112,7 @@ TYPED = [".xlsx", ".dta", ".parquet", ".pq"]
 
 
 # A file with one of these endings is not text, so no command may write text under such a name.
-NOT_TEXT = [*TYPED, ".xls", ".xlsm", ".ods", ".sav", ".sas7bdat", ".xpt", ".rds", ".rda", ".rdata"]
+NOT_TEXT = [ending for ending, kind in EXTENSIONS.items() if kind != "text"]
 
 
 def require_text_name(path: Path) -> None:

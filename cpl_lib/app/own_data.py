@@ -81,7 +81,7 @@ def show_exact_rule(fit: PolicyFit) -> None:
         return
     say("""The line "Rule" above only summarises the rule. The doses in `doses.csv` come from
         the exact rule below.""")
-    line = Line.of_parts("Rule", rule_parts(fit.policy, whole=True))
+    line = Line("Rule", rule_parts(fit.policy, whole=True))
     display(HTML(as_html([Section("The exact rule", [line])])))
 
 
@@ -274,6 +274,5 @@ def write_doses(fit: PolicyFit, data: pd.DataFrame, id_column: str | None, path:
     _tell(note for note in fit.sample.notes if note not in data.attrs.get(NOTES, []))
     found = doses.doses_for(fit.policy, data)
     ids = None if id_column is None else find_column(data, id_column)
-    outputs.write(
-        path, dose_files.writer_of(path)(dose_files.dose_table(found, ids, row_numbers(data)))
-    )
+    table = dose_files.dose_table(found, ids, row_numbers(data))
+    outputs.write(path, dose_files.writer_of(path)(table))

@@ -106,7 +106,7 @@ def _one_way(fit: "PolicyFit", other: "PolicyFit", mark: str) -> Line:
     if fit.evaluation is not None:
         gains = fit.value.index.drop(WELFARE)
         parts += [f"{name.capitalize()}: {with_interval(fit, name)}" for name in gains]
-    return Line.of_parts(label + mark, parts)
+    return Line(label + mark, parts)
 
 
 def _no_gain_from_tailoring(fit: "PolicyFit") -> list[str]:

@@ -3,7 +3,7 @@
 import html
 import textwrap
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from cpl_lib.support.text_table import Part, TextTable
 
@@ -13,12 +13,15 @@ CELL_STYLE = "text-align:left;vertical-align:top;white-space:pre-wrap"
 
 class Line(NamedTuple):
     label: str
-    text: str  # it may have line breaks
-    parts: Sequence[Part] = ()  # the same text in parts, if some of them may be tables
+    content: str | list[Part]  # text, which may have line breaks; or texts and tables
 
-    @classmethod
-    def of_parts(cls, label: str, parts: Sequence[Part]) -> Self:
-        return cls(label, "\n".join(map(str, parts)), parts)
+    @property
+    def parts(self) -> list[Part]:
+        return [self.content] if isinstance(self.content, str) else self.content
+
+    @property
+    def text(self) -> str:
+        return "\n".join(map(str, self.parts))
 
 
 class Section(NamedTuple):
@@ -47,7 +50,7 @@ def _line_as_html(line: Line) -> str:
     if "\n" not in line.text:
         return html.escape(line.text)
     blocks = []
-    for part in line.parts or [line.text]:
+    for part in line.parts:
         if isinstance(part, TextTable):
             blocks.append(part.as_html())
         else:  # a fixed width shows the indentation of a tree or a formula
@@ -59,8 +62,7 @@ def _section_as_text(section: Section) -> str:
     label_width = max(len(line.label) for line in section.lines)
     printed = [section.title]
     for line in section.lines:
-        parts = line.parts or [line.text]
-        rows = [row for part in parts for row in _wrapped(part, TEXT_WIDTH - label_width)]
+        rows = [row for part in line.parts for row in _wrapped(part, TEXT_WIDTH - label_width)]
         for position, row in enumerate(rows):
             shown_label = line.label if position == 0 else ""
             printed.append(f"  {shown_label:<{label_width}}  {row}")

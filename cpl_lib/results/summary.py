@@ -49,7 +49,7 @@ def _rule(fit: "PolicyFit") -> list[Line]:
     return [
         Line("Goal", _goal(fit.sample.scales)),
         *_columns(fit.sample.scales),
-        Line.of_parts("Rule", rule_parts(fit.policy)),
+        Line("Rule", rule_parts(fit.policy)),
         *_shorter_rule(fit),
         Line("Doses", _doses(fit)),
         *_about_as_good(fit),
@@ -98,7 +98,7 @@ def _shorter_rule(fit: "PolicyFit") -> list[Line]:
     verb = "gives up" if loss >= 0 else "gains"
     comparison = f"it {verb} about {size} in mean {fit.sample.scales.outcome}, in sample"
     parts = [*rule_parts(tree), f"  (compared with the rule above, {comparison})"]
-    return [Line.of_parts("A shorter rule", parts)]
+    return [Line("A shorter rule", parts)]
 
 
 def _doses(fit: "PolicyFit") -> str:

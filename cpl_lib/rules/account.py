@@ -78,15 +78,15 @@ def step_table(policy: Any) -> TextTable | None:
         return None
     axis = policy.scales.covariates[first.columns[0]]
     # A step is left out if it is too narrow to hold any value that the column can have.
-    by_last_value: dict[Decimal, float] = {}
+    by_last_value: dict[Decimal, tuple[float, str]] = {}
     for threshold in thresholds:
-        last = Decimal(cut_off(axis, threshold).replace(",", ""))
+        cut = cut_off(axis, threshold)
+        last = Decimal(cut.replace(",", ""))
         if axis.decimals is not None:
             last = last.scaleb(axis.decimals).to_integral_value(ROUND_FLOOR)
-        by_last_value.setdefault(last, threshold)
-    kept = list(by_last_value.values())
+        by_last_value.setdefault(last, (threshold, cut))
+    kept, cuts = zip(*by_last_value.values())
 
-    cuts = [cut_off(axis, threshold) for threshold in kept]
     between = [f"above {low}, up to {high}" for low, high in pairwise(cuts)]
     spans = [f"up to {cuts[0]}", *between, f"above {cuts[-1]}"]
     doses = dose.from_unit(_along(policy, np.array([*kept, 1.0])))

@@ -55,8 +55,7 @@ def may_give_probabilities(classifier: Any) -> bool:
 
 def takes_weights(model: Any) -> bool:
     """Whether weights that are given to its `fit` can reach every predictor in it."""
-    if hasattr(model, "steps"):
-        return takes_weights(model.steps[-1][1])
+    model = _last_step(model)
     parameters = inspect.signature(model.fit).parameters
     if WEIGHTS in parameters:
         return True

@@ -76,8 +76,8 @@ class AutoOutcome(RegressorMixin, BaseEstimator):
         weighted = Sampled(survey_weight=None if sample_weight is None else sample_weight[rows])
 
         def fitted(name: str, among: Array) -> Any:
-            rows = weighted.subset(among)
-            return learners.fitted(corrections[name], features[among], residuals[among], rows)
+            sampled = weighted.subset(among)
+            return learners.fitted(corrections[name], features[among], residuals[among], sampled)
 
         def error(name: str) -> float:
             errors = residuals[held] - fitted(name, ~held).predict(features[held])

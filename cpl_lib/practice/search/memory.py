@@ -78,7 +78,7 @@ def workers_for_default(sample: Sample, workers: Workers) -> Workers:
 
 
 def workers_for_value(sample: Sample, workers: Workers, remedy: str) -> Workers:
-    """The value holds about a dozen tables, each with a row for each unit and 41 doses."""
+    """The workers for estimating a rule's value, whose memory is mostly shared between them."""
     with_one_worker = FIXED_BYTES + sample.n * VALUE_BYTES_A_ROW
     needed = Needs(with_one_worker - FURTHER_WORKER_BYTES, FURTHER_WORKER_BYTES)
     return _within(needed, workers, remedy)

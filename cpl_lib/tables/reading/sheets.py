@@ -116,11 +116,11 @@ def _compact_excel(content: bytes) -> Book:
 
 def _number_formats(content: bytes, sheet: str) -> dict[tuple[int, int], str]:
     """Those of the first rows, if the workbook has any percentages. Calamine does not give them."""
-    import openpyxl
-
     # They serve only a warning, so a workbook that openpyxl cannot read must not be refused.
     with suppress(Exception):
         if PERCENT_STYLE.search(zipfile.ZipFile(io.BytesIO(content)).read("xl/styles.xml")):
+            import openpyxl  # slow to import, and most workbooks do not need it
+
             found = openpyxl.load_workbook(io.BytesIO(content), True, data_only=True)[sheet]
             found.reset_dimensions()
             rows = itertools.islice(found.iter_rows(), FORMATTED_ROWS)

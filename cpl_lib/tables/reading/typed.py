@@ -137,7 +137,8 @@ def _readstat(
     if as_bytes:
         texts = [name for name in data if data[name].dtype.kind == "O"]
         if kind == "Stata":  # ReadStat does not convert a long string, so it is already right
-            texts = [name for name in texts if name not in long_strings.column_names(about)]
+            long = long_strings.column_names(about)
+            texts = [name for name in texts if name not in long]
         mend = mender(
             [*data.columns, *(v for each in labels.values() for v in each.values())]
             + [*descriptions.values(), *(cell for name in texts for cell in data[name].unique())]

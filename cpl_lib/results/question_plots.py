@@ -257,8 +257,8 @@ def _constant_dose_gains(fit: PolicyFit, lowest: float, highest: float) -> pd.Da
 
 
 def _gain_label(scales: Scales) -> str:
-    unit = "as a reduction in" if scales.minimise else "in"
-    return literal(f"gain over the status quo, {unit} {scales.outcome}")
+    unit = "\nas a reduction in" if scales.minimise else " in"
+    return literal(f"gain over the status quo,{unit} {scales.outcome}")
 
 
 def _error_bars(table: pd.DataFrame) -> Array:

@@ -2,6 +2,8 @@
 
 import importlib
 import re
+import shutil
+import subprocess
 import tomllib
 
 import pytest
@@ -61,3 +63,14 @@ def test_each_package_has_what_it_exports(package):
 def test_the_tests_mirror_the_packages():
     folders = {path.parent.name for path in ROOT.glob("tests/*/test_*.py")}
     assert folders == {path.parent.name for path in PACKAGES} | {"release"}
+
+
+@pytest.mark.skipif(
+    not shutil.which("git") or not (ROOT / ".git").exists(), reason="this is not a git checkout"
+)
+def test_git_ignores_no_file_of_the_tests():
+    """A test that reads an ignored file passes here, and fails in every fresh clone."""
+    command = ["git", "ls-files", "--others", "--ignored", "--exclude-from=.gitignore", "tests"]
+    listed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+    caches = re.compile(r"/(__pycache__/|\.)")
+    assert [path for path in listed.stdout.splitlines() if not caches.search(path)] == []

@@ -105,7 +105,11 @@ def test_a_long_string_of_stata_13_may_be_in_a_code_page(encoding, tmp_path):
 
 
 def test_long_strings_that_match_no_row_are_not_lost_in_silence():
-    """R's haven wrote this file as format 119, with the references of format 118."""
+    """R's haven 2.5.5 wrote this file as format 119, with the references of format 118.
+
+    The table is `data.frame(x = c(1, 2, 3), s = c(strrep("a", 3000), "b", "c"))`, and it was saved
+    by `write_dta` with `version = 15`.
+    """
     assert "long strings of 's' could not" in said(read_table(FILES / "lost_long_strings.dta"))
 
 
